@@ -1,0 +1,10 @@
+import { defineConfig } from 'vitest/config';
+
+export default defineConfig({
+  test: {
+    include: ['test/**/*.test.ts'],
+    // Generous, so that a busy machine fails no test: speed is measured in bench/.
+    testTimeout: 30_000,
+    hookTimeout: 60_000,
+  },
+});
