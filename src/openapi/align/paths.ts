@@ -1,0 +1,114 @@
+import {
+  fieldsOf,
+  isExtension,
+  listOf,
+  mapKeys,
+  mapValues,
+  pick,
+  unlessEmpty,
+  withoutUndefined,
+} from '../fields.js';
+import { operationLabel, operationsIn, parameterKey, type PlacedOperation } from '../operations.js';
+import { lookupIn, resolve, type Lookup } from '../resolve.js';
+import type { OpenApiDocument, Operation, Parameter, Reference, Service, Warn } from '../types.js';
+import { transform } from '../walk.js';
+import { basePathOf } from './base-path.js';
+
+/** Where an operation went, and the new names of its path parameters. */
+export interface Move {
+  from: PlacedOperation;
+  path: string;
+  renames: Map<string, string>;
+}
+
+export interface PlacedService extends Service {
+  moves: Move[];
+}
+
+const placeholder = /\{([^{}]+)\}/g;
+
+/**
+ * Gives each operation its final path, and all that it inherits from its path and its document, so
+ * that it means the same among other services' operations. A template's first spelling is kept.
+ */
+export function placeOperations(
+  services: Service[],
+  urlPaths: (string | undefined)[],
+  warn: Warn,
+): PlacedService[] {
+  const spellings = new Map<string, string>();
+  const documents = services.map(({ document }) => document);
+  return services.map(({ identifier, document }, index) => {
+    const { servers, security, ...rest } = document;
+    const lookup = lookupIn(document, ...documents);
+    const paths = pick(document.paths, isExtension);
+    const moves: Move[] = [];
+    for (const from of operationsIn(document)) {
+      const item = document.paths[from.path] ?? {};
+      const { servers: ownServers, ...operation } = from.operation;
+      const nearest = [ownServers, item.servers, servers].find((list) => listOf(list).length > 0);
+      const move = moveOf(from, basePathOf(nearest, urlPaths[index]) + from.path, spellings);
+      const target = (paths[move.path] ??= pick(item, (key) => /^(summary|description|x-.*)$/.test(key)));
+      if (target[from.method]) {
+        warn(`${identifier}: ${operationLabel(from)} repeats ${move.path} and is left out`);
+        continue;
+      }
+      const parameters = [...listOf(item.parameters), ...(operation.parameters ?? [])] as Parameter[];
+      target[from.method] = withoutUndefined({
+        ...withExpressionsRenamed(operation, move),
+        parameters: unlessEmpty(settleParameters(parameters, move, lookup)),
+        security: operation.security ?? (security as Operation['security']),
+      });
+      moves.push(move);
+    }
+    const placed: OpenApiDocument = { ...rest, paths };
+    return { identifier, document: placed, moves };
+  });
+}
+
+function moveOf(from: PlacedOperation, written: string, spellings: Map<string, string>): Move {
+  const shape = written.replaceAll(placeholder, '{}');
+  const path = spellings.get(shape) ?? written;
+  spellings.set(shape, path);
+  const finalNames = namesIn(path);
+  return { from, path, renames: new Map(namesIn(written).map((name, at) => [name, finalNames[at] ?? name])) };
+}
+
+function namesIn(template: string): string[] {
+  return [...template.matchAll(placeholder)].map(([, name = '']) => name);
+}
+
+/** The later of two declarations wins, and path parameters end up matching the template exactly. */
+function settleParameters(
+  declared: (Parameter | Reference)[],
+  move: Move,
+  lookup: Lookup,
+): (Parameter | Reference)[] {
+  const settled = new Map<string, Parameter | Reference>();
+  for (const written of declared) {
+    const parameter = resolve<Parameter>(written, lookup);
+    const name = parameter?.in === 'path' ? move.renames.get(parameter.name) : parameter?.name;
+    if (!parameter || name === undefined) continue;
+    const renamed = { ...parameter, name };
+    settled.set(parameterKey(renamed), name === parameter.name ? written : renamed);
+  }
+  for (const name of namesIn(move.path)) {
+    const implied: Parameter = { name, in: 'path', required: true, schema: { type: 'string' } };
+    if (!settled.has(parameterKey(implied))) settled.set(parameterKey(implied), implied);
+  }
+  return [...settled.values()];
+}
+
+/** Links and callbacks name the request's path parameters as `$request.path.id`. */
+function withExpressionsRenamed(operation: Operation, { renames }: Move): Operation {
+  const rename = (text: string): string =>
+    text.replaceAll(/(?<=\$request\.path\.)[\w-]+/g, (name) => renames.get(name) ?? name);
+  return transform(operation, 'operation', (node, kind) => {
+    if (kind === 'callback') return mapKeys(node, rename);
+    if (kind !== 'link' || !node.parameters) return node;
+    const parameters = mapValues(fieldsOf(node.parameters), (value) =>
+      typeof value === 'string' ? rename(value) : value,
+    );
+    return { ...node, parameters };
+  });
+}

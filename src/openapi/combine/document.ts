@@ -1,0 +1,72 @@
+import { combineRecords, distinct, firstWins, group, isExtension, pick, unlessEmpty } from '../fields.js';
+import { withoutUndefined } from '../fields.js';
+import { listed } from '../names.js';
+import { operationLabel } from '../operations.js';
+import { lookupIn, type Lookup } from '../resolve.js';
+import { methods, type Fields, type MergeOptions, type OpenApiDocument } from '../types.js';
+import type { PathItem, Service, Warn } from '../types.js';
+import { combineComponents, relaxChoices } from './components.js';
+import { combineOperation } from './operation.js';
+
+/** One document out of services whose paths and names already agree. */
+export function combineDocuments(services: Service[], options: MergeOptions, warn: Warn): OpenApiDocument {
+  const documents = services.map(({ document }) => document);
+  const tags = group(
+    documents.flatMap(({ tags = [] }) => tags.map((tag): [string, typeof tag] => [tag.name, tag])),
+  );
+  const document: OpenApiDocument = withoutUndefined({
+    openapi: '3.1.0',
+    info: combineInfo(services, options),
+    servers: [{ url: options.serverUrl ?? '/' }],
+    externalDocs: documents.length === 1 ? documents[0]?.externalDocs : undefined,
+    tags: unlessEmpty([...tags].map(([name, same]) => ({ ...firstWins(same), name }))),
+    paths: {},
+    webhooks: unlessEmpty(firstWins(documents.map(({ webhooks }) => webhooks))),
+    components: combineComponents(documents),
+    ...combineExtensions(documents),
+  });
+  const lookup = lookupIn(document);
+  document.paths = combineRecords(
+    documents.map(({ paths }) => paths),
+    (items, path) =>
+      isExtension(path)
+        ? items[0]
+        : { ...firstWins(items), ...sharedOperations(services, path, lookup, warn) },
+  );
+  return relaxChoices(document, services);
+}
+
+function combineInfo(services: Service[], { title }: MergeOptions): OpenApiDocument['info'] {
+  const [only, ...others] = services.map(({ document }) => document.info);
+  if (only && others.length === 0) return { ...only, title: title ?? only.title };
+  const versions = distinct(services.map(({ document }) => document.info.version));
+  const lines = services.map(
+    ({ identifier, document: { info } }) => `- ${identifier}: ${info.title} ${info.version}`,
+  );
+  return {
+    title: title ?? 'Merged API',
+    version: versions.length === 1 ? versions.join('') : '1.0.0',
+    description: ['Merged from:', '', ...lines].join('\n'),
+  };
+}
+
+/** Lists such as `x-tagGroups` add up; otherwise the first service's value stands. */
+function combineExtensions(documents: OpenApiDocument[]): Fields {
+  return combineRecords(
+    documents.map((document) => pick(document, isExtension)),
+    (values) =>
+      values.length > 1 && values.every(Array.isArray) ? distinct<unknown>(values.flat()) : values[0],
+  );
+}
+
+function sharedOperations(services: Service[], path: string, lookup: Lookup, warn: Warn): PathItem {
+  const item: PathItem = {};
+  for (const method of methods) {
+    const owners = services.filter(({ document }) => document.paths[path]?.[method]);
+    if (owners.length < 2) continue;
+    const subject = `${listed(owners.map(({ identifier }) => identifier))} share ${operationLabel({ method, path })}`;
+    const operations = owners.map(({ document }) => document.paths[path]?.[method] ?? {});
+    item[method] = combineOperation(operations, lookup, (problem) => warn(`${subject}: ${problem}`));
+  }
+  return item;
+}

@@ -1,0 +1,85 @@
+import { Defect } from '../document-error.js';
+import { distinct, fieldsOf, isFields, listOf, mapValues, pick, withoutUndefined } from '../fields.js';
+import type { Fields, Schema } from '../types.js';
+import { asBoolean, readBoolean, readers, readFields, readKeyword, readNumber } from './scalars.js';
+import { readText, readTexts } from './scalars.js';
+
+const types = ['object', 'array', 'string', 'number', 'integer', 'boolean', 'null', 'file'];
+
+function readType(value: unknown, place: string): string | string[] {
+  const names = distinct(listOf(value).map((name) => readKeyword(name ?? 'null', place)));
+  const unknown = names.find((name) => !types.includes(name));
+  if (unknown !== undefined) throw new Defect(place, `"${unknown}" is not a type: use ${types.join(', ')}`);
+  return names.length === 1 ? names.join('') : names;
+}
+
+const keywordReaders = {
+  type: readType,
+  ...readers(readText, 'title description format pattern'),
+  ...readers(readBoolean, 'nullable x-nullable readOnly writeOnly deprecated uniqueItems'),
+  ...readers(readNumber, 'minimum maximum multipleOf minLength maxLength'),
+  ...readers(readNumber, 'minItems maxItems minProperties maxProperties'),
+  ...readers(
+    (value, place) => asBoolean(value) ?? readNumber(value, place),
+    'exclusiveMinimum exclusiveMaximum',
+  ),
+  ...readers((value) => distinct(listOf(value)), 'enum'),
+  ...readers((value) => (isFields(value) ? Object.values(value) : listOf(value)), 'examples'),
+  ...readers((value) => (typeof value === 'string' ? { propertyName: value } : value), 'discriminator'),
+  ...readers((value, place) => asBoolean(value) ?? distinct(readTexts(value, place)), 'required'),
+};
+
+/** Brings schemas of any version to JSON Schema 2020-12. Each schema must come after those inside it. */
+export function schemaUpgrader(): (schema: Fields, pointer: string) => Schema {
+  // `required: true` on a property is an old habit; it belongs in the list of the schema around it.
+  const requiredProperties = new WeakSet<object>();
+  return (written, pointer) => {
+    // `$id` would change what the references inside mean.
+    const { $id: _id, $schema: _dialect, required, ...schema } = readFields(written, keywordReaders, pointer);
+    const properties = Object.entries(fieldsOf(schema.properties));
+    const marked = properties
+      .filter(([, value]) => requiredProperties.has(fieldsOf(value)))
+      .map(([name]) => name);
+    const names = distinct([...(Array.isArray(required) ? listOf(required) : []), ...marked]);
+    if (names.length > 0) schema.required = names;
+    const upgraded = withNull(
+      withoutUndefined({ ...schema, ...bounds(schema), ...tuple(schema), ...file(schema) }),
+    );
+    if (required === true) requiredProperties.add(upgraded);
+    return upgraded;
+  };
+}
+
+function bounds(schema: Fields): Fields {
+  const changes: Fields = {};
+  for (const [flag, bound] of Object.entries({ exclusiveMinimum: 'minimum', exclusiveMaximum: 'maximum' })) {
+    if (schema[flag] === true) Object.assign(changes, { [flag]: schema[bound], [bound]: undefined });
+    if (schema[flag] === false) changes[flag] = undefined;
+  }
+  return changes;
+}
+
+function tuple({ items, additionalItems }: Fields): Fields {
+  if (!Array.isArray(items)) return {};
+  const rest = additionalItems === false ? { not: {} } : additionalItems;
+  return { prefixItems: items, items: isFields(rest) ? rest : undefined, additionalItems: undefined };
+}
+
+function file({ type }: Fields): Fields {
+  return type === 'file' ? { type: 'string', format: 'binary' } : {};
+}
+
+const restrictsNull = /^(\$ref|allOf|anyOf|oneOf|const)$/;
+const describes = /^(title|description|default|examples?|deprecated|readOnly|writeOnly|x-.*)$/;
+
+function withNull({ nullable, 'x-nullable': swaggerNullable, ...schema }: Schema): Schema {
+  if ((nullable ?? swaggerNullable) !== true) return schema;
+  if (Object.keys(schema).some((keyword) => restrictsNull.test(keyword))) {
+    const inner = pick(schema, (keyword) => !describes.test(keyword));
+    return { ...pick(schema, (keyword) => describes.test(keyword)), anyOf: [inner, { type: 'null' }] };
+  }
+  return mapValues(schema, (value, keyword) => {
+    if (keyword === 'type') return distinct([...listOf(value), 'null']);
+    return keyword === 'enum' ? distinct([...listOf(value), null]) : value;
+  });
+}

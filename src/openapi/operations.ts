@@ -1,0 +1,30 @@
+import { isExtension } from './fields.js';
+import { resolve, type Lookup } from './resolve.js';
+import { methods, type Method, type OpenApiDocument, type Operation, type Parameter } from './types.js';
+
+export interface PlacedOperation {
+  path: string;
+  method: Method;
+  operation: Operation;
+}
+
+export function operationsIn(document: OpenApiDocument): PlacedOperation[] {
+  return Object.entries(document.paths)
+    .filter(([path]) => !isExtension(path))
+    .flatMap(([path, item]) =>
+      methods.flatMap((method) => (item[method] ? [{ path, method, operation: item[method] }] : [])),
+    );
+}
+
+export function operationLabel({ method, path }: Pick<PlacedOperation, 'method' | 'path'>): string {
+  return `${method.toUpperCase()} ${path}`;
+}
+
+export function parametersOf(operation: Operation, lookup: Lookup): Parameter[] {
+  return (operation.parameters ?? []).flatMap((parameter) => resolve<Parameter>(parameter, lookup) ?? []);
+}
+
+/** What makes two parameters the same one. */
+export function parameterKey({ in: location, name }: Parameter): string {
+  return `${location} ${location === 'header' ? name.toLowerCase() : name}`;
+}
