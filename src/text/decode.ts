@@ -11,7 +11,7 @@ export class EncodingError extends Error {
 }
 
 /** The encoding that a byte-order mark names. */
-export function markedEncoding(bytes: Uint8Array): string | undefined {
+function markedEncoding(bytes: Uint8Array): string | undefined {
   if (bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf) return 'utf-8';
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return 'utf-16le';
   if (bytes[0] === 0xfe && bytes[1] === 0xff) return 'utf-16be';
@@ -39,4 +39,18 @@ export function decodeFile(bytes: Uint8Array): string {
 function unmarkedEncoding(bytes: Uint8Array): string {
   if (bytes[0] === 0) return 'utf-16be';
   return bytes[1] === 0 ? 'utf-16le' : 'utf-8';
+}
+
+/** Reads a message body by its byte-order mark, else by the charset in its Content-Type, else as UTF-8. */
+export function decodeBody(bytes: Buffer, contentType = ''): string {
+  const encoding = markedEncoding(bytes);
+  const charset = encoding ?? /charset\s*=\s*"?([\w:.-]+)/i.exec(contentType)?.[1] ?? 'utf-8';
+  if (!encoding && /^utf-?8$/i.test(charset)) return bytes.toString();
+  try {
+    // Without `stream`, some versions of Node read windows-1252 as Latin-1 and lose the euro sign.
+    const decoder = new TextDecoder(charset);
+    return decoder.decode(bytes, { stream: true }) + decoder.decode();
+  } catch {
+    return bytes.toString();
+  }
 }

@@ -1,0 +1,69 @@
+import { createPublicKey, createSecretKey, type KeyObject } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { decodeFile } from '../text/decode.js';
+
+// prettier-ignore
+export const ALGORITHMS = [
+  'HS256', 'HS384', 'HS512', 'RS256', 'RS384', 'RS512', 'PS256', 'PS384', 'PS512', 'ES256', 'ES384', 'ES512', 'EdDSA',
+] as const;
+
+const CURVES: Record<string, string> = { ES256: 'prime256v1', ES384: 'secp384r1', ES512: 'secp521r1' };
+
+export function isPem(value: string): boolean {
+  return value.includes('-----BEGIN');
+}
+
+/** Reads a text file that the config names. The error leaves the path out: it may be a mistyped key. */
+export function readNamedFile(path: string): string {
+  try {
+    return decodeFile(readFileSync(path));
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    const reason = code === 'ENOENT' ? 'there is no such file' : (code ?? message);
+    throw new Error(`names a file that can't be read: ${reason}`, { cause: error });
+  }
+}
+
+export function readPem(pemOrPath: string): string {
+  return restoreLines(isPem(pemOrPath) ? pemOrPath : readNamedFile(pemOrPath));
+}
+
+// Folded YAML and environment variables turn a PEM's line breaks into spaces or a literal \n.
+function restoreLines(pem: string): string {
+  return pem
+    .replaceAll('\\n', '\n')
+    .replaceAll(
+      /(-----BEGIN [A-Z\d ]+-----)([\w+/=\s]+)(-----END [A-Z\d ]+-----)\s*/g,
+      (_block, begin: string, body: string, end: string) =>
+        `${begin}\n${body.trim().replaceAll(/\s+/g, '\n')}\n${end}\n`,
+    );
+}
+
+/** The key that verifies `alg`. Throws, without the key's value, when the two don't fit. */
+export function importVerificationKey(alg: string, secret: string): KeyObject {
+  if (alg.startsWith('HS')) {
+    // Anyone can sign with a public key used as a shared secret.
+    if (isPem(secret)) throw new Error(`is a PEM key, but ${alg} takes a shared secret`);
+    return createSecretKey(Buffer.from(secret));
+  }
+  const key = parsePublicKey(alg, secret);
+  const { modulusLength = 0, namedCurve } = key.asymmetricKeyDetails ?? {};
+  const curve = CURVES[alg];
+  if (curve) {
+    if (namedCurve !== curve) throw new Error(`does not fit ${alg}, which takes an EC key on ${curve}`);
+  } else if (alg === 'EdDSA') {
+    if (key.asymmetricKeyType !== 'ed25519')
+      throw new Error('does not fit EdDSA, which takes an Ed25519 key');
+  } else if (key.asymmetricKeyType !== 'rsa' || modulusLength < 2048) {
+    throw new Error(`does not fit ${alg}, which takes an RSA key of 2048 bits or more`);
+  }
+  return key;
+}
+
+function parsePublicKey(alg: string, pem: string): KeyObject {
+  try {
+    return createPublicKey(restoreLines(pem));
+  } catch {
+    throw new Error(`does not fit ${alg}, which takes a public key or a certificate in PEM`);
+  }
+}

@@ -1,0 +1,70 @@
+import type { z } from 'zod';
+import { crossCheck, type ConfigDraft } from './checks.js';
+import {
+  ConfigError,
+  describeProblems,
+  spellPath,
+  type KeyPath,
+  type Origin,
+  type Problem,
+} from './problems.js';
+import { addressFromEnvironment, NO_ADDRESS } from './listen.js';
+import { configSchema, type Config, type Settings } from './schema.js';
+import { tidy } from './tidy.js';
+import { findWarnings } from './warnings.js';
+
+export interface ParseOptions {
+  /** Where relative paths start. */
+  folder?: string;
+  origin?: Origin;
+  /** Problems found while reading, to be reported with the rest. */
+  problems?: Problem[];
+  /** Names of the application's own strategies. */
+  strategies?: readonly string[];
+  /** The command listens; a library user may bring a server. */
+  needsAddress?: boolean;
+}
+
+export interface ParsedConfig {
+  config: Config;
+  settings: Settings;
+  warnings: string[];
+}
+
+/** Checks a config, from a file or from code, and throws a ConfigError with every problem. */
+export function parseConfig(input: unknown, options: ParseOptions = {}): ParsedConfig {
+  const problems = [...(options.problems ?? [])];
+  const draft = (tidy(configSchema, input, [], { folder: options.folder ?? '.', problems }) ??
+    {}) as ConfigDraft;
+  const result = configSchema.safeParse(draft, { reportInput: true });
+  problems.push(...(result.error?.issues ?? []).flatMap((issue) => explain(issue, [])));
+  problems.push(...crossCheck(draft, ['keyed', 'merge', 'list', ...(options.strategies ?? [])]));
+  if (options.needsAddress && draft.server?.listen === undefined && !addressFromEnvironment()) {
+    problems.push({ path: ['server', 'listen'], message: NO_ADDRESS });
+  }
+  if (!result.success || problems.length > 0) {
+    throw new ConfigError(describeProblems(firstForEachKey(problems), options.origin));
+  }
+  const warnings = describeProblems([...findWarnings(result.data)], options.origin);
+  return { config: draft as Config, settings: result.data, warnings };
+}
+
+function explain(issue: z.core.$ZodIssue, parent: KeyPath): Problem[] {
+  const path = [...parent, ...issue.path];
+  if (issue.input === undefined && issue.code !== 'custom') return [{ path, message: 'is needed' }];
+  if (issue.code === 'invalid_key') return issue.issues.flatMap((inner) => explain(inner, path));
+  if (issue.code !== 'invalid_union') return [{ path, message: issue.message }];
+  const ofSameType = issue.errors.find(([first]) => first?.code !== 'invalid_type' || first.path.length > 0);
+  return ofSameType?.flatMap((inner) => explain(inner, path)) ?? [{ path, message: issue.message }];
+}
+
+// A value that was refused is left out, and would be reported again as missing.
+function firstForEachKey(problems: Problem[]): Problem[] {
+  const seen = new Set<string>();
+  return problems.filter(({ path, message }) => {
+    const key = spellPath(path);
+    const isEcho = seen.has(`${key} ${message}`) || (seen.has(key) && /^(is needed|must)/.test(message));
+    seen.add(key).add(`${key} ${message}`);
+    return !isEcho;
+  });
+}

@@ -1,0 +1,120 @@
+import { readFile, stat } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import {
+  isAlias,
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  LineCounter,
+  parseDocument,
+  visit,
+  type Document,
+} from 'yaml';
+import { decodeFile, EncodingError } from '../text/decode.js';
+import { fillFromEnvironment } from './environment.js';
+import { parseConfig, type ParsedConfig, type ParseOptions } from './parse.js';
+import { ConfigError, describeProblems, type KeyPath, type Origin, type Problem } from './problems.js';
+
+const MAX_FILE_BYTES = 2 ** 20;
+const MAX_ALIASES = 1000;
+
+/** Reads and checks a YAML or JSON config file. Throws a ConfigError with every problem and its line. */
+export async function readConfig(
+  file: string,
+  options: Pick<ParseOptions, 'strategies' | 'needsAddress'> = {},
+): Promise<ParsedConfig> {
+  const lines = new LineCounter();
+  // With the failsafe schema every value stays text, so the password 007 keeps its zeros.
+  const document = parseDocument(await readText(file), {
+    schema: 'failsafe',
+    customTags: ['null'],
+    merge: true,
+    prettyErrors: false,
+    lineCounter: lines,
+  });
+  const lineAt = (offset: number): number => lines.linePos(offset).line || 1;
+  const origin: Origin = { file, lineOf: (path) => lineAt(offsetOf(document, path)) };
+  const faults = findSyntaxFaults(document).map(([offset, message]) => ({
+    path: [],
+    line: lineAt(offset),
+    message,
+  }));
+  if (faults.length > 0) throw new ConfigError(describeProblems(faults, origin));
+
+  const problems: Problem[] = [];
+  let input: unknown;
+  try {
+    input = fillFromEnvironment(document.toJS({ maxAliasCount: MAX_ALIASES }), [], problems);
+  } catch {
+    throw new ConfigError([
+      `${file}: its aliases repeat more than ${MAX_ALIASES} times, hold themselves, or merge something that is not a block`,
+    ]);
+  }
+  return parseConfig(input, { ...options, folder: dirname(file), origin, problems });
+}
+
+async function readText(file: string): Promise<string> {
+  try {
+    if ((await stat(file)).size > MAX_FILE_BYTES) throw new Error('it is larger than 1 MB');
+    return decodeFile(await readFile(file));
+  } catch (error) {
+    if (error instanceof EncodingError) throw new ConfigError([`${file}:${error.line}: ${error.message}`]);
+    const { code, message } = error as NodeJS.ErrnoException;
+    throw new ConfigError([
+      `${file}: can't be read: ${code === 'ENOENT' ? 'there is no such file' : (code ?? message)}`,
+    ]);
+  }
+}
+
+// The parser's own messages may quote the text, which may be a password.
+const SYNTAX_MESSAGES: Partial<Record<string, string>> = {
+  DUPLICATE_KEY: 'this key is given twice',
+  TAB_AS_INDENT: 'indent with spaces, not tabs',
+  BAD_INDENT: 'the indentation is off, or a bracket is not closed',
+  BLOCK_AS_IMPLICIT_KEY: 'the indentation is off, or a value with ": " in it needs quotes',
+  MISSING_CHAR: 'a quote, colon, comma or bracket is missing',
+  MULTIPLE_DOCS: 'a config is one YAML document, and a second one starts here',
+  BAD_DQ_ESCAPE: 'a backslash between double quotes starts an escape; use single quotes',
+  BAD_SCALAR_START: 'a value that starts with this character needs quotes',
+  RESOURCE_EXHAUSTION: 'it is nested too deeply',
+};
+
+function findSyntaxFaults(document: Document): [offset: number, message: string][] {
+  const faults = document.errors.map(({ code, pos }): [number, string] => [
+    pos[0],
+    `not valid YAML: ${SYNTAX_MESSAGES[code] ?? code.toLowerCase().replaceAll('_', ' ')}`,
+  ]);
+  if (faults.length > 0) return faults;
+  visit(document, {
+    Node(_key, node) {
+      const isStrayTag = node.tag !== undefined && !node.tag.startsWith('tag:yaml.org,2002:');
+      if (isStrayTag || (isAlias(node) && !node.resolve(document))) {
+        faults.push([
+          node.range?.[0] ?? 0,
+          'a value that starts with ! or * needs quotes (or its anchor is missing)',
+        ]);
+      }
+    },
+  });
+  return faults;
+}
+
+/** Where the key at `path` is written, or the nearest block around it. */
+function offsetOf(document: Document, path: KeyPath): number {
+  let node: unknown = document.contents;
+  let offset = 0;
+  for (const key of path) {
+    if (isAlias(node)) node = node.resolve(document);
+    // A lone value stands for a list of one.
+    if (typeof key === 'number' && !isSeq(node)) continue;
+    const pair = isMap(node)
+      ? node.items.find((item) => isScalar(item.key) && item.key.value === key)
+      : undefined;
+    const marker: unknown = isSeq(node) ? node.items[Number(key)] : pair?.key;
+    if (!isNode(marker)) break;
+    offset = marker.range?.[0] ?? offset;
+    node = pair ? pair.value : marker;
+  }
+  return offset;
+}

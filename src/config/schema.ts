@@ -1,0 +1,52 @@
+import { z } from 'zod';
+import { route } from './route-schema.js';
+import {
+  address,
+  duration,
+  network,
+  oneOrMany,
+  pemOrFile,
+  secret,
+  storeLocation,
+  webUrl,
+  workerCount,
+} from './values.js';
+
+const server = z.strictObject({
+  listen: address.optional(),
+  session_key: oneOrMany(secret).optional(),
+  enable_ssl: z.boolean().default(false),
+  tls_pem: z
+    .strictObject({
+      cert_chain: pemOrFile.optional(),
+      private_key: pemOrFile.optional(),
+      ca: pemOrFile.optional(),
+    })
+    .prefault({}),
+  public_url: webUrl.optional(),
+  trusted_proxies: z.array(network).default([]),
+  admin_listen: address.optional(),
+  workers: workerCount.default(1),
+  store: storeLocation.default('memory'),
+  shutdown_timeout: duration.prefault('15s'),
+});
+
+const logging = z.strictObject({
+  level: z.enum(['trace', 'debug', 'info', 'warning', 'warn', 'error', 'fatal', 'panic']).default('info'),
+  no_color: z.boolean().default(false),
+  in_json: z.boolean().default(false),
+});
+
+export const configSchema = z.strictObject({
+  server: server.prefault({}),
+  logging: logging.prefault({}),
+  routes: z.array(route).min(1, 'must hold a route'),
+});
+
+/** A config as it is written: the shape of the YAML file. */
+export type Config = z.input<typeof configSchema>;
+
+/** A checked config: defaults filled in, durations in milliseconds, sizes in bytes. */
+export type Settings = z.output<typeof configSchema>;
+export type ServerSettings = Settings['server'];
+export type LoggingSettings = Settings['logging'];

@@ -1,0 +1,110 @@
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { closest, distance } from 'fastest-levenshtein';
+import { z } from 'zod';
+import { isPem } from './keys.js';
+import type { KeyPath, Problem } from './problems.js';
+
+interface Walk {
+  folder: string;
+  problems: Problem[];
+}
+
+const TRUE = /^(true|yes|on|y|1)$/i;
+const FALSE = /^(false|no|off|n|0)$/i;
+
+/**
+ * Turns a config as people write it into the clean shape of `schema`: `yes` into true, a lone value into
+ * a list, a relative path into a whole one. Whatever can't take that shape is reported and left out,
+ * so that later checks can trust the type of every value that they find.
+ */
+export function tidy(schema: z.core.$ZodType, value: unknown, path: KeyPath, walk: Walk): unknown {
+  if (value === null || value === undefined) return undefined;
+  if (schema instanceof z.ZodPipe) return tidy(schema.in, value, path, walk);
+  if (schema instanceof z.ZodOptional || schema instanceof z.ZodDefault || schema instanceof z.ZodPrefault) {
+    // aggregadantur reads an empty string as an absent key.
+    return value === '' ? undefined : tidy(schema.unwrap(), value, path, walk);
+  }
+  if (schema instanceof z.ZodUnion) return tidy(pickOption(schema, value), value, path, walk);
+  if (schema instanceof z.ZodArray) return tidyList(schema, value, path, walk);
+  if (schema instanceof z.ZodObject || schema instanceof z.ZodRecord)
+    return tidyMapping(schema, value, path, walk);
+  if (schema instanceof z.ZodCustom) return value;
+  if (typeof value === 'object' || typeof value === 'function')
+    return refuse('must be a single value', path, walk);
+  return tidyScalar(schema, value as string | number | boolean, path, walk);
+}
+
+function refuse(message: string, path: KeyPath, walk: Walk): undefined {
+  walk.problems.push({ path, message });
+  return undefined;
+}
+
+function pickOption(schema: z.ZodUnion, value: unknown): z.core.$ZodType {
+  const kinds: Record<string, string> = {
+    function: 'custom',
+    object: Array.isArray(value) ? 'array' : 'object',
+  };
+  const kind = kinds[typeof value] ?? typeof value;
+  return schema.options.find((option) => option._zod.def.type === kind) ?? schema.options[0] ?? z.never();
+}
+
+function tidyList(schema: z.ZodArray, value: unknown, path: KeyPath, walk: Walk): unknown[] {
+  const items: unknown[] = Array.isArray(value) ? value : [value];
+  return items.map((item, index) =>
+    item === null || item === undefined
+      ? refuse('is an empty list item; fill it in or remove it', [...path, index], walk)
+      : tidy(schema.element, item, [...path, index], walk),
+  );
+}
+
+function tidyMapping(schema: z.ZodObject | z.ZodRecord, value: unknown, path: KeyPath, walk: Walk): unknown {
+  if (typeof value !== 'object' || Array.isArray(value)) return refuse('must be a block of keys', path, walk);
+  const shape: z.core.$ZodShape = schema instanceof z.ZodObject ? schema.shape : {};
+  const entries: [string, unknown][] = [];
+  for (const [key, child] of Object.entries(value as object)) {
+    if (path.length === 0 && key.startsWith('x-')) continue;
+    const known = Object.hasOwn(shape, key) ? shape[key] : undefined;
+    const childSchema = schema instanceof z.ZodRecord ? schema.valueType : known;
+    if (childSchema) {
+      // An `auth` that lost its lines must not read as "no login".
+      const isBlankAuth = key === 'auth' && known && (child === null || child === '');
+      entries.push([key, tidy(childSchema, isBlankAuth ? {} : child, [...path, key], walk)]);
+    } else {
+      refuse(unknownKey(key, Object.keys(shape)), [...path, key], walk);
+    }
+  }
+  return Object.fromEntries(entries.filter(([, child]) => child !== undefined));
+}
+
+function unknownKey(key: string, known: string[]): string {
+  const typed = key.toLowerCase();
+  const nearest = closest(typed, known);
+  const hint = `unknown key; the nearest known one is "${nearest}"`;
+  return distance(typed, nearest) <= 3 ? hint : `${hint} (known here: ${known.join(', ')})`;
+}
+
+function tidyScalar(
+  schema: z.core.$ZodType,
+  value: string | number | boolean,
+  path: KeyPath,
+  walk: Walk,
+): unknown {
+  const trimmed = String(value).trim();
+  if (schema instanceof z.ZodBoolean) {
+    if (TRUE.test(trimmed) || FALSE.test(trimmed)) return TRUE.test(trimmed);
+    return refuse('must be true or false', path, walk);
+  }
+  if (schema instanceof z.ZodNumber) {
+    return /^-?\d+(\.\d+)?$/.test(trimmed) ? Number(trimmed) : refuse('must be a number', path, walk);
+  }
+  if (schema instanceof z.ZodEnum) {
+    const choice = schema.options.find((option) => String(option).toLowerCase() === trimmed.toLowerCase());
+    return choice ?? refuse(`must be one of ${schema.options.join(', ')}`, path, walk);
+  }
+  const format = z.globalRegistry.get(schema)?.format;
+  if (format === 'password') return String(value);
+  const file = resolve(walk.folder, trimmed);
+  const isFile = format === 'file' ? !isPem(trimmed) : format === 'file-or-url' && existsSync(file);
+  return isFile ? file : trimmed;
+}
