@@ -1,0 +1,49 @@
+import type { IncomingMessage } from 'node:http';
+import { HttpProblem } from './problem.js';
+
+export function hasBody({ headers }: IncomingMessage): boolean {
+  return headers['transfer-encoding'] !== undefined || Number(headers['content-length'] ?? 0) > 0;
+}
+
+/** Reads a request's body whole, or refuses it with 413. */
+export async function readBody(request: IncomingMessage, maxBytes: number): Promise<Buffer> {
+  const tooLarge = (): HttpProblem =>
+    new HttpProblem(413, `The request body is larger than ${maxBytes} bytes.`, {
+      headers: { connection: 'close' },
+    });
+  if (Number(request.headers['content-length']) > maxBytes) throw tooLarge();
+  const chunks: Buffer[] = [];
+  let length = 0;
+  for await (const chunk of bodyChunks(request)) {
+    length += chunk.length;
+    if (length > maxBytes) throw tooLarge();
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks, length);
+}
+
+const MAX_PAUSE_MS = 60_000;
+
+/** A request's body, piece by piece. A client that stops sending is cut off; leaving early keeps its socket open. */
+export async function* bodyChunks(request: IncomingMessage): AsyncGenerator<Buffer, void> {
+  if (request.readableDidRead) {
+    throw new Error(
+      'The request body was read before the gateway got it; mount the gateway ahead of body parsers.',
+    );
+  }
+  let isWaiting = true;
+  const pause = setTimeout(() => isWaiting && request.destroy(), MAX_PAUSE_MS).unref();
+  try {
+    for await (const chunk of request.iterator({ destroyOnReturn: false })) {
+      isWaiting = false;
+      yield chunk as Buffer;
+      isWaiting = true;
+      pause.refresh();
+    }
+  } catch (cause) {
+    throw new HttpProblem(400, 'The request body ended early.', { cause });
+  } finally {
+    clearTimeout(pause);
+    request.resume();
+  }
+}

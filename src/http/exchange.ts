@@ -1,0 +1,63 @@
+import type { Context } from 'koa';
+import type { Cancellation } from './cancellation.js';
+
+/** Header names are in lower case. */
+export type HeaderMap = Record<string, string | string[] | undefined>;
+
+/** A caller whose credentials were verified. */
+export interface User {
+  readonly username: string;
+  readonly scopes: readonly string[];
+  /** The token's claims; empty for a `basic_auth` user. */
+  readonly claims: Readonly<Record<string, unknown>>;
+  /** The access token; absent for a `basic_auth` user. */
+  readonly token?: string;
+}
+
+export interface Identity {
+  readonly user: User;
+  /** What tells a service who calls: the name, the scopes and, where there is one, `authorization`. */
+  readonly headers: Readonly<Record<string, string>>;
+}
+
+/** The far end of a request, as seen through the proxies that are trusted. */
+export interface Client {
+  readonly ip: string;
+  /** The host and port that the client asked for. */
+  readonly host: string;
+  readonly protocol: 'http' | 'https';
+  /** Whether the peer is in `trusted_proxies`. */
+  readonly viaTrustedProxy: boolean;
+  readonly forwardedFor: string;
+  /** The path that a trusted proxy removed, or ''. */
+  readonly prefix: string;
+}
+
+/** One request on its way through the stages. */
+export interface Exchange {
+  readonly ctx: Context;
+  readonly id: string;
+  readonly method: string;
+  readonly client: Client;
+  /** The route's `path` without a last slash: '' for the root. */
+  readonly prefix: string;
+  /** The path below the route, with dot segments resolved and all else as written. It starts with a slash. */
+  readonly path: string;
+  /** The request names the route's `path` itself, with no slash after it. */
+  readonly isBare: boolean;
+  /** The query as written, with its `?`, or ''. */
+  readonly search: string;
+  /** This route's entry in `Via`. */
+  readonly via: string;
+  /** Fires when the client goes away. */
+  readonly cancellation: Cancellation;
+  /** The socket's first bytes after the headers, when the request asks for a WebSocket. */
+  readonly upgradeHead?: Buffer;
+  identity?: Identity;
+  /**
+   * The `Authorization` and `Cookie` headers that may go on to services. They start as the client's own;
+   * the auth stage takes out what is meant for the gateway alone. An identity's header wins over them.
+   */
+  authorization?: string;
+  cookie?: string;
+}

@@ -1,0 +1,27 @@
+export interface ProblemOptions {
+  headers?: Record<string, string>;
+  /** For the log alone. */
+  cause?: unknown;
+}
+
+/** An error whose status and message a client may see. Any other error is answered with a bare 500. */
+export class HttpProblem extends Error {
+  override name = 'HttpProblem';
+  readonly status: number;
+  readonly headers: Record<string, string>;
+
+  constructor(status: number, detail: string, { headers = {}, cause }: ProblemOptions = {}) {
+    super(detail, { cause });
+    this.status = status;
+    this.headers = headers;
+  }
+}
+
+/** An error and its causes on one line, for a log. */
+export function describeError(error: unknown, depth = 0): string {
+  if (!(error instanceof Error))
+    return typeof error === 'string' ? error : 'something that is not an Error was thrown';
+  const text = error.message || ((error as NodeJS.ErrnoException).code ?? error.name);
+  const hasCause = (error.cause instanceof Error || typeof error.cause === 'string') && depth < 4;
+  return hasCause ? `${text} (${describeError(error.cause, depth + 1)})` : text;
+}

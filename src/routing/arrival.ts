@@ -1,0 +1,21 @@
+import { randomUUID } from 'node:crypto';
+import type { IncomingMessage } from 'node:http';
+import { HttpProblem } from '../http/problem.js';
+
+/** A route may rightly see a request twice: once to aggregate it, and once as an endpoint of its own. */
+const MAX_VISITS = 2;
+const MAX_GATEWAYS = 10;
+
+/** The client's `X-Request-Id` if it is harmless in a log, else a new one. */
+export function requestIdOf({ headers }: IncomingMessage): string {
+  const given = headers['x-request-id'];
+  return typeof given === 'string' && /^[\w.:=+/@-]{1,128}$/.test(given) ? given : randomUUID();
+}
+
+/** `mark` is the route's own entry in `Via`. Replicas have other marks, so all gateways are counted too. */
+export function refuseLoop({ headers: { via } }: IncomingMessage, mark: string): void {
+  if (via === undefined) return;
+  if (via.split(mark).length > MAX_VISITS || via.split(' meldgate-').length > MAX_GATEWAYS) {
+    throw new HttpProblem(508, 'The request goes round in a loop.');
+  }
+}

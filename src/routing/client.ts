@@ -1,0 +1,64 @@
+import type { IncomingMessage } from 'node:http';
+import { BlockList, isIP } from 'node:net';
+import type { ServerSettings } from '../config/schema.js';
+import type { Client } from '../http/exchange.js';
+import { isAuthority } from './target.js';
+
+export type ClientReader = (request: IncomingMessage, authority: string) => Client;
+
+function plainAddress(address: string): string {
+  return address.startsWith('::ffff:') && address.includes('.') ? address.slice(7) : address;
+}
+
+// The last value is the one that the trusted proxy wrote; earlier ones may be the client's.
+function lastOf(header: string | string[] | undefined): string {
+  return typeof header === 'string' ? header.slice(header.lastIndexOf(',') + 1).trim() : '';
+}
+
+/** Works out who is at the far end. `X-Forwarded-*` count only when a trusted proxy sends them. */
+export function createClientReader(server: ServerSettings): ClientReader {
+  const trusted = new BlockList();
+  for (const { address, bits, family } of server.trusted_proxies) trusted.addSubnet(address, bits, family);
+  const isTrusted = (ip: string): boolean =>
+    server.trusted_proxies.length > 0 && trusted.check(ip, ip.includes(':') ? 'ipv6' : 'ipv4');
+  const publicUrl = server.public_url === undefined ? undefined : new URL(server.public_url);
+  const isPublicSecure = publicUrl?.protocol === 'https:';
+  const publicPrefix = publicUrl?.pathname.replace(/\/+$/, '') ?? '';
+
+  function farthestBelieved(peer: string, chain: string): string {
+    let ip = peer;
+    for (const hop of chain.split(',').toReversed()) {
+      const address = plainAddress(hop.trim().replace(/^\[(.*)\](?::\d+)?$|^([\d.]+):\d+$/, '$1$2'));
+      if (isIP(address) === 0) break;
+      ip = address;
+      if (!isTrusted(ip)) break;
+    }
+    return ip;
+  }
+
+  return ({ socket, headers }, authority) => {
+    const peer = plainAddress(socket.remoteAddress ?? '');
+    const protocol = isPublicSecure || 'encrypted' in socket ? 'https' : 'http';
+    if (!isTrusted(peer)) {
+      return {
+        ip: peer,
+        host: authority,
+        protocol,
+        viaTrustedProxy: false,
+        forwardedFor: peer,
+        prefix: publicPrefix,
+      };
+    }
+    const chain = String(headers['x-forwarded-for'] ?? '');
+    const host = lastOf(headers['x-forwarded-host']);
+    const prefix = lastOf(headers['x-forwarded-prefix']).replace(/\/$/, '');
+    return {
+      ip: farthestBelieved(peer, chain),
+      host: host && isAuthority(host) ? host : authority,
+      protocol: /^(https|wss)$/i.test(lastOf(headers['x-forwarded-proto'])) ? 'https' : protocol,
+      viaTrustedProxy: true,
+      forwardedFor: chain ? `${chain}, ${peer}` : peer,
+      prefix: /^(\/[\w.~%-]+)+$/.test(prefix) ? prefix : publicPrefix,
+    };
+  };
+}

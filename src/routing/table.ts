@@ -1,0 +1,91 @@
+import { unescape } from 'node:querystring';
+import type { RouteSettings } from '../config/route-schema.js';
+import { OWN_PATH } from '../http/own-routes.js';
+import { HttpProblem } from '../http/problem.js';
+import { compileHost, isEveryHost, type Host, type HostTest } from './hosts.js';
+import { foldCase, readingsOf } from './paths.js';
+
+interface Routable {
+  readonly settings: RouteSettings;
+}
+
+interface Entry<Route> {
+  route: Route;
+  prefix: string;
+  /** The prefix as `readingsOf` would spell it. */
+  foldedPrefix: string;
+  takesHost: HostTest;
+  namesHost: boolean;
+  /** Empty: all. */
+  methods: string[];
+  isGuarded: boolean;
+}
+
+/** A route's `path` as clients send it, without a last slash. */
+export function prefixOf({ path }: RouteSettings): string {
+  return path.replace(/\/+$/, '').replaceAll(/[^\x21-\x7e]+/g, (text) => encodeURI(text.toWellFormed()));
+}
+
+function isUnder(prefix: string, path: string): boolean {
+  return path.startsWith(prefix) && (path.length === prefix.length || path[prefix.length] === '/');
+}
+
+function entriesOf<Route extends Routable>(route: Route): Entry<Route>[] {
+  const { hosts, methods, auth, aggregate_endpoints: endpoints } = route.settings;
+  const prefix = prefixOf(route.settings);
+  return hosts.map((host) => ({
+    route,
+    prefix,
+    foldedPrefix: foldCase(unescape(prefix)).replaceAll(/\/{2,}/g, '/'),
+    takesHost: isEveryHost(host) ? () => true : compileHost(host),
+    namesHost: !isEveryHost(host),
+    methods: methods.includes('GET') ? [...new Set([...methods, 'HEAD'])] : methods,
+    isGuarded: auth !== undefined || endpoints.some((endpoint) => endpoint.jwt_checks.length > 0),
+  }));
+}
+
+/** Picks a request's route: one that names the host, then the longest path, then the first in the file. */
+export class RouteTable<Route extends Routable> {
+  readonly #entries: Entry<Route>[];
+
+  constructor(routes: readonly Route[]) {
+    this.#entries = routes
+      .flatMap(entriesOf)
+      .toSorted((a, b) => Number(b.namesHost) - Number(a.namesHost) || b.prefix.length - a.prefix.length);
+  }
+
+  /** `path` must be canonical. Throws 405 when only the method differs. */
+  pick(host: Host, method: string, path: string): Route | undefined {
+    const candidates = this.#entries.filter((entry) => isUnder(entry.prefix, path) && entry.takesHost(host));
+    const [first] = candidates;
+    if (!first) return undefined;
+    // `methods` is about the site: a GET-only route still needs its login form posted.
+    if (path.startsWith(OWN_PATH, first.prefix.length)) {
+      return (candidates.find((entry) => entry.prefix === first.prefix && entry.isGuarded) ?? first).route;
+    }
+    const chosen = candidates.find((entry) => takesMethod(entry, method));
+    if (!chosen) {
+      const allow = [...new Set(candidates.flatMap((entry) => entry.methods))].join(', ');
+      throw new HttpProblem(405, `This path takes ${allow}.`, { headers: { allow } });
+    }
+    this.#refuseDisguise(chosen, host, method, path);
+    return chosen.route;
+  }
+
+  /** `/ADMIN` must not reach, through a laxer route, a server that reads it as a guarded route's `/admin`. */
+  #refuseDisguise(chosen: Entry<Route>, host: Host, method: string, path: string): void {
+    let readings: string[] | undefined;
+    for (const entry of this.#entries) {
+      if (entry === chosen) return;
+      if (!entry.isGuarded || !takesMethod(entry, method)) continue;
+      readings ??= readingsOf(path);
+      if (readings.some((reading) => isUnder(entry.foldedPrefix, reading)) && entry.takesHost(host)) {
+        throw new HttpProblem(400, `The path is another spelling of ${entry.prefix}; write it that way.`);
+      }
+    }
+  }
+}
+
+function takesMethod({ methods }: Entry<unknown>, method: string): boolean {
+  return methods.length === 0 || methods.includes(method);
+}
