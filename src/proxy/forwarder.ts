@@ -1,0 +1,57 @@
+import type { RouteSettings } from '../config/route-schema.js';
+import { hasBody } from '../http/body.js';
+import type { Exchange, HeaderMap } from '../http/exchange.js';
+import { describeError } from '../http/problem.js';
+import type { Log } from '../observe/log.js';
+import type { Call } from '../upstream/call.js';
+import { CallFailure } from '../upstream/failure.js';
+import { outgoingHeaders } from '../upstream/headers.js';
+import type { Service } from '../upstream/service.js';
+import { StreamedBody } from '../upstream/streamed-body.js';
+import type { Trust } from '../upstream/trust.js';
+import { mapLocation } from './location.js';
+import { relay, relayedHeaders } from './relay.js';
+
+/** Passes a request to one service, and its answer back, both as streams. */
+export class Forwarder {
+  readonly #route: RouteSettings;
+  readonly #trust: Trust;
+  readonly #log: Log;
+
+  constructor(route: RouteSettings, trust: Trust, log: Log) {
+    this.#route = route;
+    this.#trust = trust;
+    this.#log = log;
+  }
+
+  async forward(exchange: Exchange, service: Service, search = exchange.search): Promise<void> {
+    const call = this.#callFor(exchange, search);
+    if (exchange.upgradeHead) {
+      const { tunnel } = await import('./tunnel.js');
+      return tunnel(exchange, service.destination(call), call.timeout, this.#trust);
+    }
+    const reply = await service.stream(call);
+    const headers = relayedHeaders(reply.headers, exchange.ctx.res);
+    if (typeof headers.location === 'string') {
+      headers.location = mapLocation(headers.location, reply.address, exchange, this.#route.preserve_host);
+    }
+    relay(exchange.ctx, reply, headers, (error) => {
+      if (!(error instanceof CallFailure)) return;
+      this.#log.warn(
+        { id: exchange.id, route: this.#route.name, service: service.name },
+        describeError(error),
+      );
+    });
+  }
+
+  #callFor(exchange: Exchange, search: string): Call {
+    const { ctx, method, cancellation } = exchange;
+    const { timeout, no_buffer: noBuffer, preserve_host: preservesHost } = this.#route;
+    const headers: HeaderMap = outgoingHeaders(exchange);
+    if (preservesHost) headers.host = exchange.client.host;
+    const body = hasBody(ctx.req) && !exchange.upgradeHead ? new StreamedBody(ctx.req, !noBuffer) : undefined;
+    if (body) ctx.res.once('close', () => body.release());
+    const path = exchange.isBare ? '' : exchange.path;
+    return { method, path, search, headers, body, timeout, mayRetry: !noBuffer, exchange, cancellation };
+  }
+}

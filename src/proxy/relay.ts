@@ -1,0 +1,40 @@
+import type { ServerResponse } from 'node:http';
+import { pipeline } from 'node:stream';
+import type { Context } from 'koa';
+import type { HeaderMap } from '../http/exchange.js';
+import type { Reply } from '../upstream/reply.js';
+import { hopByHopTest } from '../upstream/headers.js';
+
+/**
+ * A service's headers as the client gets them. What the gateway has set already wins, but lists add up:
+ * a refreshed login cookie and the site's own cookies both arrive.
+ */
+export function relayedHeaders(received: HeaderMap, response: ServerResponse): HeaderMap {
+  const isHopByHop = hopByHopTest(received);
+  const headers: HeaderMap = {};
+  for (const name of Object.keys(received)) {
+    if (!isHopByHop(name)) headers[name] = received[name];
+  }
+  for (const name of response.getHeaderNames()) {
+    const own = response.getHeader(name) as string | string[];
+    const theirs = headers[name];
+    if (theirs !== undefined && name === 'set-cookie') headers[name] = [own, theirs].flat();
+    else if (theirs !== undefined && name === 'vary') headers[name] = [theirs, own].flat().join(', ');
+    else headers[name] = own;
+  }
+  return headers;
+}
+
+/** Sends a service's answer on. The headers go at once, and the body follows at the client's pace. */
+export function relay(ctx: Context, reply: Reply, headers: HeaderMap, onBreak: (error: Error) => void): void {
+  const { res } = ctx;
+  ctx.respond = false;
+  res.writeHead(reply.status, headers);
+  if (reply.isComplete) {
+    res.end(reply.body);
+    return;
+  }
+  // flushHeaders would write them as UTF-8, and so change bytes above 127.
+  res.write('', 'latin1');
+  pipeline(reply.toStream(), res, (error) => error && onBreak(error));
+}

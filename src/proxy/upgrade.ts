@@ -1,0 +1,41 @@
+import { ServerResponse, type IncomingMessage, type Server } from 'node:http';
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+
+export function asksForWebSocket({ method, headers }: IncomingMessage): boolean {
+  return method === 'GET' && headers.upgrade?.toLowerCase() === 'websocket';
+}
+
+/** Gives an upgrade request a response of its own, so that it can take the same way as any other. */
+export function responseOn(request: IncomingMessage, socket: Duplex): ServerResponse | undefined {
+  const response = new ServerResponse(request);
+  socket.on('error', () => socket.destroy());
+  try {
+    response.assignSocket(socket as Socket);
+  } catch {
+    // The client sent the upgrade while an earlier answer was still under way.
+    socket.destroy();
+    return undefined;
+  }
+  response.shouldKeepAlive = false;
+  response.once('finish', () => (socket as Socket).destroySoon());
+  socket.on('drain', () => response.emit('drain'));
+  socket.once('end', () => response.statusCode !== 101 && socket.destroy());
+  return response;
+}
+
+/**
+ * Serves a request for any other upgrade, such as h2c, as a plain one: a tunnel would carry further
+ * requests past the auth stage. Node has stopped parsing by now, so the bytes are fed to the server again.
+ */
+export function declineUpgrade(request: IncomingMessage, socket: Duplex, head: Buffer): void {
+  const lines = [`${request.method} ${request.url} HTTP/${request.httpVersion}`];
+  for (const [name, values = []] of Object.entries(request.headersDistinct)) {
+    if (name !== 'upgrade') lines.push(...values.map((value) => `${name}: ${value}`));
+  }
+  socket.unshift(Buffer.concat([Buffer.from(`${lines.join('\r\n')}\r\n\r\n`, 'latin1'), head]));
+  (socket as Duplex & { server: Server }).server.emit(
+    'encrypted' in socket ? 'secureConnection' : 'connection',
+    socket,
+  );
+}

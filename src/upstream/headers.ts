@@ -1,0 +1,58 @@
+import type { Exchange, HeaderMap } from '../http/exchange.js';
+
+// prettier-ignore
+const HOP_BY_HOP = new Set([
+  'connection', 'keep-alive', 'proxy-authenticate', 'proxy-authorization', 'proxy-connection',
+  'te', 'trailer', 'transfer-encoding', 'upgrade',
+]);
+
+// Set by the gateway alone. `proxy` becomes HTTP_PROXY in a CGI program.
+const REPLACED = new Set(['host', 'expect', 'authorization', 'cookie', 'proxy']);
+
+// Many servers read an underscore, or any other mark, as a hyphen.
+const IDENTITY = /^x[\W_]aggregator[\W_](?:username|scopes)$/;
+const FORWARDING =
+  /^(?:forwarded$|x[\W_](?:forwarded[\W_]|real[\W_]ip$|original[\W_]ur[il]$|rewrite[\W_]url$))/;
+
+/** Tells the headers that are about one connection alone, which a proxy must not pass on. */
+export function hopByHopTest({ connection }: HeaderMap): (name: string) => boolean {
+  if (connection === undefined || connection === 'keep-alive') return isAlwaysHopByHop;
+  const named = String(connection)
+    .toLowerCase()
+    .split(/[\s,]+/);
+  // Without its length, a body would be read as the next message.
+  return (name) => HOP_BY_HOP.has(name) || (named.includes(name) && name !== 'content-length');
+}
+
+function isAlwaysHopByHop(name: string): boolean {
+  return HOP_BY_HOP.has(name);
+}
+
+/**
+ * The headers of a call made for a request: the client's own that may go on (all, or those in `only`),
+ * then the forwarding and identity headers.
+ */
+export function outgoingHeaders(exchange: Exchange, only?: readonly string[]): HeaderMap {
+  const { client, identity, ctx } = exchange;
+  const incoming = ctx.req.headers;
+  const isHopByHop = hopByHopTest(incoming);
+  const headers: HeaderMap = {};
+  for (const name of only ?? Object.keys(incoming)) {
+    const value = incoming[name];
+    if (value === undefined || isHopByHop(name) || REPLACED.has(name) || IDENTITY.test(name)) continue;
+    if (!FORWARDING.test(name) || (client.viaTrustedProxy && /^[a-z-]+$/.test(name))) headers[name] = value;
+  }
+  if (exchange.cookie && !isHopByHop('cookie') && (!only || only.includes('cookie')))
+    headers.cookie = exchange.cookie;
+  if (exchange.authorization && !isHopByHop('authorization')) headers.authorization = exchange.authorization;
+  headers['x-forwarded-for'] = client.forwardedFor;
+  headers['x-forwarded-host'] = client.host;
+  headers['x-forwarded-proto'] = client.protocol;
+  headers['x-forwarded-prefix'] = client.prefix + exchange.prefix || undefined;
+  headers['x-request-id'] = exchange.id;
+  headers.via = `${incoming.via ? `${incoming.via}, ` : ''}${ctx.req.httpVersion} ${exchange.via}`;
+  return identity ? Object.assign(headers, identity.headers) : headers;
+}
+
+/** What every call that the gateway composes itself carries over from the client. */
+export const CARRIED_HEADERS = ['accept-language', 'traceparent', 'tracestate', 'baggage'] as const;

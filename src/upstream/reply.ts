@@ -1,0 +1,144 @@
+import { Readable } from 'node:stream';
+import type { Dispatcher } from 'undici';
+import type { Cancellable, Cancellation } from '../http/cancellation.js';
+import type { HeaderMap } from '../http/exchange.js';
+import { HttpProblem } from '../http/problem.js';
+import type { ServiceAddress } from './address.js';
+import { CallFailure } from './failure.js';
+
+const READ_AHEAD_BYTES = 64 * 1024;
+
+/**
+ * One attempt at a call, as undici reports it. `ready` settles when the headers are in or, given
+ * `maxBytes`, when the whole body is; the time-out runs until then.
+ */
+export class Reply implements Dispatcher.DispatchHandler, Cancellable {
+  readonly ready: Promise<void>;
+  readonly address: ServiceAddress;
+  status = 0;
+  statusText = '';
+  headers: HeaderMap = {};
+  /** Whether any of the request may have reached the service. */
+  wasSent = false;
+  isComplete = false;
+
+  readonly #timer: NodeJS.Timeout;
+  readonly #maxBytes: number | undefined;
+  readonly #cancellation: Cancellation | undefined;
+  #resolve!: () => void;
+  #reject!: (error: Error) => void;
+  #controller: Dispatcher.DispatchController | undefined;
+  #chunks: Buffer[] = [];
+  #length = 0;
+  #error: Error | undefined;
+  #stream: Readable | undefined;
+
+  constructor(address: ServiceAddress, timeout: number, cancellation?: Cancellation, maxBytes?: number) {
+    this.ready = new Promise((resolve, reject) => {
+      this.#resolve = resolve;
+      this.#reject = reject;
+    });
+    this.address = address;
+    this.#maxBytes = maxBytes;
+    this.#cancellation = cancellation;
+    // undici's own timers are up to a second late.
+    this.#timer = setTimeout(() => this.cancel(new CallFailure('slow')), timeout);
+    cancellation?.add(this);
+  }
+
+  /** The body, once `isComplete`. */
+  get body(): Buffer {
+    const [first] = this.#chunks;
+    return first?.length === this.#length ? first : Buffer.concat(this.#chunks, this.#length);
+  }
+
+  /** The body as it arrives. A slow reader slows the service, and destroying the stream ends the call. */
+  toStream(): Readable {
+    const stream = new Readable({
+      highWaterMark: READ_AHEAD_BYTES,
+      read: () => this.#controller?.resume(),
+      destroy: (error, done) => {
+        this.discard();
+        done(error);
+      },
+    });
+    this.#stream = stream;
+    for (const chunk of this.#chunks.splice(0)) stream.push(chunk);
+    if (this.#error) stream.destroy(this.#error);
+    else if (this.isComplete) stream.push(null);
+    return stream;
+  }
+
+  /** Starts the time-out again: an upload that moves is not a slow service. */
+  extend(): void {
+    if (this.status === 0 && !this.#error) this.#timer.refresh();
+  }
+
+  discard(): void {
+    if (!this.isComplete && !this.#error) this.cancel(new Error('the answer is no longer wanted'));
+  }
+
+  cancel(reason: Error): void {
+    if (this.isComplete || this.#error) return;
+    this.#error = reason;
+    this.#finish();
+    this.#reject(reason);
+    this.#controller?.abort(reason);
+    this.#stream?.destroy(reason);
+  }
+
+  onRequestStart(controller: Dispatcher.DispatchController): void {
+    this.#controller = controller;
+    if (this.#error) controller.abort(this.#error);
+    else this.wasSent = true;
+  }
+
+  onResponseStart(
+    _controller: Dispatcher.DispatchController,
+    status: number,
+    headers: HeaderMap,
+    statusText = '',
+  ): void {
+    if (status < 200) return;
+    this.status = status;
+    this.statusText = statusText;
+    this.headers = headers;
+    if (this.#maxBytes !== undefined) return;
+    clearTimeout(this.#timer);
+    this.#resolve();
+  }
+
+  onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
+    if (this.#stream) {
+      if (!this.#stream.push(chunk)) controller.pause();
+      return;
+    }
+    this.#chunks.push(chunk);
+    this.#length += chunk.length;
+    if (this.#length <= (this.#maxBytes ?? READ_AHEAD_BYTES)) return;
+    if (this.#maxBytes === undefined) controller.pause();
+    else this.cancel(new CallFailure('oversized'));
+  }
+
+  onResponseEnd(): void {
+    this.isComplete = true;
+    this.#finish();
+    this.#resolve();
+    this.#stream?.push(null);
+  }
+
+  onResponseError(_controller: Dispatcher.DispatchController, error: Error): void {
+    this.#controller = undefined;
+    // An HttpProblem here comes from the client's own body.
+    this.cancel(
+      error instanceof HttpProblem
+        ? error
+        : new CallFailure(this.status === 0 ? 'unreachable' : 'broken', error),
+    );
+  }
+
+  #finish(): void {
+    clearTimeout(this.#timer);
+    this.#cancellation?.remove(this);
+  }
+}

@@ -1,0 +1,58 @@
+import type { IncomingMessage } from 'node:http';
+import { bodyChunks } from '../http/body.js';
+
+const MAX_REPLAY_BYTES = 2 ** 20;
+
+/** A request body that streams on as it arrives. While it is small it is also kept, so that a retry can send it again. */
+export class StreamedBody {
+  readonly #source: AsyncGenerator<Buffer, void>;
+  /** Promises, not chunks: a read that a failed attempt left waiting must reach the next attempt. */
+  #reads: Promise<IteratorResult<Buffer, void>>[] | undefined;
+  #length = 0;
+  #attempt = 0;
+
+  constructor(request: IncomingMessage, isKept: boolean) {
+    this.#source = bodyChunks(request);
+    if (isKept && !(Number(request.headers['content-length']) > MAX_REPLAY_BYTES)) this.#reads = [];
+  }
+
+  get canReplay(): boolean {
+    return this.#reads !== undefined;
+  }
+
+  /** The body from its start. Only the latest attempt reads on. */
+  stream(onProgress: () => void): AsyncGenerator<Buffer, void> {
+    return this.#chunks(++this.#attempt, [...(this.#reads ?? [])], onProgress);
+  }
+
+  /** Drops what the service did not take, so that the client's connection stays usable. */
+  release(): void {
+    this.#attempt++;
+    this.#source.return().catch(() => {});
+  }
+
+  async *#chunks(
+    attempt: number,
+    earlier: Promise<IteratorResult<Buffer, void>>[],
+    onProgress: () => void,
+  ): AsyncGenerator<Buffer, void> {
+    for (;;) {
+      // Ending quietly would pass off a cut body as a whole one.
+      if (attempt !== this.#attempt) throw new Error('the request was given up');
+      const { done, value } = await (earlier.shift() ?? this.#read());
+      onProgress();
+      if (done) return;
+      yield value;
+    }
+  }
+
+  #read(): Promise<IteratorResult<Buffer, void>> {
+    const read = this.#source.next().then((result) => {
+      this.#length += result.value?.length ?? 0;
+      if (this.#length > MAX_REPLAY_BYTES) this.#reads = undefined;
+      return result;
+    });
+    this.#reads?.push(read);
+    return read;
+  }
+}
