@@ -1,0 +1,130 @@
+import type { RouteSettings } from '../config/route-schema.js';
+import { Cancellation } from '../http/cancellation.js';
+import type { Exchange, HeaderMap } from '../http/exchange.js';
+import { describeError, HttpProblem } from '../http/problem.js';
+import type { Log } from '../observe/log.js';
+import { CARRIED_HEADERS, outgoingHeaders } from '../upstream/headers.js';
+import type { Endpoint } from './endpoint.js';
+import { failedPart, isGood, partFrom, type Part } from './part.js';
+import type { FailurePolicy } from './policy.js';
+
+export interface PartRequest {
+  method: string;
+  path: string;
+  search: string;
+  body?: Buffer;
+  needsJson: boolean;
+}
+
+/** When an endpoint's first call began and its last one ended, in milliseconds from the start of the fan-out. */
+export interface Timing {
+  start: number;
+  end: number;
+}
+
+/** The calls of one aggregated request. They share its deadline, its budget of calls and its failures. */
+export class FanOut {
+  readonly exchange: Exchange;
+  readonly policy: FailurePolicy;
+  /** The highest failing status of each endpoint that failed. */
+  readonly failures = new Map<Endpoint, number>();
+  readonly timings = new Map<Endpoint, Timing>();
+  /** Under the `fail` policy, the part that ended the fan-out. */
+  fatalPart: Part | undefined;
+
+  readonly #route: RouteSettings;
+  readonly #log: Log;
+  readonly #headers: HeaderMap;
+  readonly #cancellation = new Cancellation();
+  readonly #startedAt = performance.now();
+  #calls = 0;
+
+  constructor(exchange: Exchange, route: RouteSettings, policy: FailurePolicy, log: Log) {
+    this.exchange = exchange;
+    this.policy = policy;
+    this.#route = route;
+    this.#log = log;
+    this.#headers = outgoingHeaders(exchange, [
+      ...CARRIED_HEADERS,
+      'content-type',
+      ...route.aggregation.forward_headers,
+    ]);
+    this.#headers.accept = 'application/json';
+    this.#headers['content-length'] = undefined;
+    exchange.cancellation.add(this.#cancellation);
+  }
+
+  /** Makes one call. Whatever goes wrong comes back as a failed part. */
+  async call(endpoint: Endpoint, request: PartRequest): Promise<Part> {
+    const start = performance.now() - this.#startedAt;
+    const timing = this.timings.get(endpoint) ?? { start, end: start };
+    this.timings.set(endpoint, timing);
+    let part: Part;
+    try {
+      part = await this.#fetch(endpoint, request, start);
+    } catch (error) {
+      part = this.#partForError(endpoint, error);
+    }
+    timing.end = performance.now() - this.#startedAt;
+    if (!isGood(part)) this.fail(part);
+    return part;
+  }
+
+  /** Marks the answer incomplete. */
+  fail(part: Part): void {
+    if (this.fatalPart) return;
+    this.failures.set(part.endpoint, Math.max(part.status, this.failures.get(part.endpoint) ?? 0));
+    if (this.policy !== 'fail') return;
+    this.fatalPart = part;
+    this.#cancellation.cancel(new Error('another call failed'));
+  }
+
+  async #fetch(
+    endpoint: Endpoint,
+    { method, path, search, body, needsJson }: PartRequest,
+    start: number,
+  ): Promise<Part> {
+    const { exchange } = this;
+    const { aggregation, preserve_host: preservesHost } = this.#route;
+    if (endpoint.gate && !(await endpoint.gate(exchange))) {
+      return { endpoint, status: 403, text: 'You may not call this service.' };
+    }
+    if (++this.#calls > aggregation.max_calls) {
+      return failedPart(
+        endpoint,
+        503,
+        `The request needs more than ${aggregation.max_calls} calls (max_calls).`,
+      );
+    }
+    // Whole milliseconds let Node keep these timers in one list.
+    const timeout = Math.min(endpoint.settings.timeout ?? Infinity, Math.ceil(aggregation.timeout - start));
+    if (timeout <= 0) return failedPart(endpoint, 504, 'The request ran out of time.');
+    const headers = { ...this.#headers };
+    if (endpoint.isOwn && preservesHost) headers.host = exchange.client.host;
+    if (body) headers['content-encoding'] = exchange.ctx.req.headers['content-encoding'];
+    const call = {
+      method,
+      path,
+      search,
+      headers,
+      body,
+      timeout,
+      mayRetry: !this.#route.no_buffer,
+      exchange,
+      cancellation: this.#cancellation,
+    };
+    return partFrom(endpoint, await endpoint.service.fetch(call, aggregation.max_body), needsJson);
+  }
+
+  #partForError(endpoint: Endpoint, error: unknown): Part {
+    if (error !== this.#cancellation.reason) {
+      this.#log.warn(
+        { id: this.exchange.id, route: this.#route.name, service: endpoint.identifier },
+        describeError(error),
+      );
+    }
+    return error instanceof HttpProblem
+      ? failedPart(endpoint, error.status, error.message)
+      : failedPart(endpoint, 500, 'The call failed inside the gateway.');
+  }
+}
