@@ -1,0 +1,54 @@
+#!/usr/bin/env node
+import { createRequire } from 'node:module';
+import { Command, InvalidArgumentError, Option } from 'commander';
+import { describeError } from '../http/problem.js';
+import type { StartOptions } from './start.js';
+
+// Each command is imported when it is run, so that none pays for the others' libraries.
+
+const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
+
+function parsePort(text: string): number {
+  if (!/^\d+$/.test(text) || Number(text) > 65_535)
+    throw new InvalidArgumentError('It must be a port from 0 to 65535.');
+  return Number(text);
+}
+
+function configOption(): Option {
+  return new Option('-c, --config <file>', 'the config file, YAML or JSON').default('config.yml');
+}
+
+const program = new Command('meldgate')
+  .description('An authenticated, aggregating reverse proxy')
+  .version(version, '-v, --version')
+  .showHelpAfterError('Run meldgate --help for the commands.');
+
+program
+  .command('start', { isDefault: true })
+  .description('serve a config file (the default command)')
+  .addOption(configOption())
+  .action(async (options: StartOptions) => (await import('./start.js')).startCommand(options));
+
+program
+  .command('demo')
+  .description('serve a small site and three services behind a login')
+  .option('--port <port>', 'the port on 127.0.0.1', parsePort, 8000)
+  .action(async ({ port }: { port: number }) => (await import('./demo.js')).demoCommand(port));
+
+program
+  .command('check')
+  .description('validate a config file without listening')
+  .addOption(configOption())
+  .action(async ({ config }: { config: string }) => (await import('./check.js')).checkCommand(config));
+
+program
+  .command('hash-password')
+  .description('print a hash for a password in basic_auth')
+  .action(async () => (await import('./hash-password.js')).hashPasswordCommand());
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  process.stderr.write(`${describeError(error)}\n`);
+  process.exitCode = 1;
+}

@@ -1,0 +1,2 @@
+export type { Config } from './config/schema.js';
+export { createGateway, type Gateway, type GatewayOptions } from './gateway.js';
