@@ -3,6 +3,7 @@ import { defineConfig } from 'vitest/config';
 export default defineConfig({
   test: {
     include: ['test/**/*.test.ts'],
+    setupFiles: ['test/support/seed.ts'],
     // Generous, so that a busy machine fails no test: speed is measured in bench/.
     testTimeout: 30_000,
     hookTimeout: 60_000,

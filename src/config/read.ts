@@ -30,6 +30,7 @@ export async function readConfig(
     schema: 'failsafe',
     customTags: ['null'],
     merge: true,
+    logLevel: 'error',
     prettyErrors: false,
     lineCounter: lines,
   });

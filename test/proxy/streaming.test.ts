@@ -1,0 +1,125 @@
+import { once } from 'node:events';
+import { request, type ServerResponse } from 'node:http';
+import { createServer } from 'node:net';
+import { buffer, text } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { afterEach, describe, expect, it, vi } from 'vitest';
+import { open, send } from '../support/client.js';
+import { listen, serve, service, startRoute } from '../support/servers.js';
+
+async function eventStream(route = {}) {
+  const responses: ServerResponse[] = [];
+  const upstream = await serve((_request, response) => {
+    response.writeHead(200, { 'content-type': 'text/event-stream' }).flushHeaders();
+    responses.push(response);
+  });
+  const { url } = await startRoute({ upstream: upstream.url, ...route });
+  const client = await open(url);
+  return { client, source: responses[0], upstream };
+}
+
+afterEach(() => vi.useRealTimers());
+
+describe('a streamed answer', () => {
+  it('sends its headers before any of its body, then each event as it comes', async () => {
+    const { client, source } = await eventStream();
+    expect(client.headers['content-type']).toBe('text/event-stream');
+    source.write('data: 1\n\n');
+    expect(String(await once(client, 'data'))).toBe('data: 1\n\n');
+  });
+
+  it('stays open with events 150 s apart', async () => {
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+    const { client, source } = await eventStream({ timeout: '1s' });
+    await vi.advanceTimersByTimeAsync(600_000);
+    source.end('data: late\n\n');
+    expect(await text(client)).toBe('data: late\n\n');
+  });
+
+  it('closes the upstream connection when the client leaves', async () => {
+    const { client, source } = await eventStream();
+    client.destroy();
+    await expect.poll(() => source.destroyed).toBe(true);
+  });
+
+  it('is cut, not ended, when the upstream breaks off', async () => {
+    const { client, source } = await eventStream();
+    source.write('half', () => source.destroy());
+    await expect(text(client)).rejects.toThrow('aborted');
+  });
+
+  it('holds the upstream back while the client does not read', async () => {
+    const { client, source } = await eventStream();
+    const chunk = Buffer.alloc(2 ** 20);
+    let sent = 0;
+    while (sent < 200 && (source.write(chunk) || (await Promise.race([once(source, 'drain'), sleep(300)]))))
+      sent++;
+    expect(sent).toBeLessThan(100);
+    source.end();
+    expect((await buffer(client)).length).toBe((sent + 1) * chunk.length);
+  });
+
+  it('arrives whole when the upstream ends it by closing, ahead of a slow client', async () => {
+    const body = Buffer.alloc(3 * 2 ** 20, 'x');
+    const upstream = await listen(
+      createServer((socket) => socket.once('data', () => socket.end(`HTTP/1.0 200 OK\r\n\r\n${body}`))),
+    );
+    const { url } = await startRoute({ upstream: upstream.url });
+    const client = await open(url);
+    await sleep(200);
+    expect((await buffer(client)).equals(body)).toBe(true);
+  });
+});
+
+describe('a request body', () => {
+  it('reaches the upstream before it is complete, and a moving upload outlasts the time-out', async () => {
+    const seen: string[] = [];
+    const upstream = await serve((incoming, response) =>
+      incoming.on('data', (chunk) => seen.push(String(chunk))).on('end', () => response.end()),
+    );
+    const { url } = await startRoute({ upstream: upstream.url, timeout: '1s' });
+    const upload = request(url, { method: 'PUT', agent: false });
+    for (const piece of 'abcdef') {
+      upload.write(piece);
+      await expect.poll(() => seen.at(-1)).toBe(piece);
+      await sleep(200);
+    }
+    const [response] = await once(upload.end(), 'response');
+    expect(response.statusCode).toBe(200);
+  });
+
+  it('is never passed off as whole when the client breaks off', async () => {
+    const outcomes: string[] = [];
+    const upstream = await serve((incoming) => {
+      outcomes.push('started');
+      text(incoming).then(
+        () => outcomes.push('whole'),
+        () => outcomes.push('cut'),
+      );
+    });
+    const { url } = await startRoute({ upstream: upstream.url });
+    const upload = request(url, { method: 'PUT', agent: false }).on('error', () => {});
+    upload.write('half');
+    await expect.poll(() => outcomes).toEqual(['started']);
+    upload.destroy();
+    await expect.poll(() => outcomes).toEqual(['started', 'cut']);
+  });
+
+  it('may be refused early by the upstream', async () => {
+    const upstream = await serve((_incoming, response) => response.writeHead(413).end('too much'));
+    const { url } = await startRoute({ upstream: upstream.url });
+    const { status, text: body } = await send(url, {
+      method: 'POST',
+      headers: { connection: 'keep-alive' },
+      body: Buffer.alloc(8 * 2 ** 20),
+    });
+    expect([status, body]).toEqual([413, 'too much']);
+  });
+
+  it('goes on with Expect: 100-continue', async () => {
+    const upstream = await service();
+    const { url } = await startRoute({ upstream: upstream.url });
+    await send(url, { method: 'POST', headers: { expect: '100-continue' }, body: 'data' });
+    expect(upstream.calls[0].body.toString()).toBe('data');
+  });
+});
