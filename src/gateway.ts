@@ -9,6 +9,7 @@ import type { Exchange } from './http/exchange.js';
 import { OWN_PATH, serveOwnPage } from './http/own-routes.js';
 import { describeError, HttpProblem } from './http/problem.js';
 import { sendProblem } from './http/send-problem.js';
+import type { JsonRpcExtensions } from './jsonrpc/extensions.js';
 import { LogBook, type LogDestination } from './observe/log.js';
 import { asksForWebSocket, declineUpgrade, responseOn } from './proxy/upgrade.js';
 import type { Route, Runtime } from './route.js';
@@ -22,6 +23,8 @@ import { openStore } from './store/open.js';
 export interface GatewayOptions {
   /** Where log lines go. Default: standard output. */
   logTo?: LogDestination;
+  /** A hook and local methods for `jsonrpc` routes. */
+  jsonrpc?: JsonRpcExtensions;
 }
 
 export interface Gateway {
@@ -50,6 +53,7 @@ export async function createGateway(config: Config, options: GatewayOptions = {}
     log,
     store: await openStore(settings.server.store, log),
     strategies: BUILT_IN_STRATEGIES,
+    jsonrpc: options.jsonrpc,
   };
   const site = await Site.compile(settings, runtime);
   const upgradeHeads = new WeakMap<IncomingMessage, Buffer>();

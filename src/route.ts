@@ -1,13 +1,16 @@
 import { randomBytes } from 'node:crypto';
 import Router from '@koa/router';
 import { Aggregator } from './aggregate/aggregator.js';
-import type { Endpoint } from './aggregate/endpoint.js';
+import { openEndpoints } from './aggregate/endpoint.js';
 import type { Strategy } from './aggregate/strategies.js';
 import { createGuard, type Guard } from './auth/guard.js';
 import type { RouteSettings } from './config/route-schema.js';
 import type { Settings } from './config/schema.js';
+import type { Federation } from './federation/federation.js';
 import type { Exchange } from './http/exchange.js';
+import type { JsonEndpoint } from './http/json-endpoint.js';
 import type { OwnRouter } from './http/own-routes.js';
+import type { JsonRpcExtensions } from './jsonrpc/extensions.js';
 import type { Log } from './observe/log.js';
 import { Forwarder } from './proxy/forwarder.js';
 import { createPlainProxy } from './proxy/plain.js';
@@ -20,6 +23,7 @@ export interface Runtime {
   log: Log;
   store: Store;
   strategies: ReadonlyMap<string, Strategy>;
+  jsonrpc?: JsonRpcExtensions;
 }
 
 /** A route's config, compiled into the stages that its requests pass. */
@@ -30,9 +34,25 @@ export interface Route {
   readonly guard: Guard;
   readonly ownPages: OwnRouter;
   readonly aggregator: Aggregator | undefined;
+  readonly federation: Federation | undefined;
   /** Answers a request that is not aggregated. */
   readonly backend: (exchange: Exchange) => Promise<void>;
   close(): Promise<void>;
+}
+
+/** The backend of a GraphQL or JSON-RPC route. Its code is loaded only when a route asks for it. */
+async function openJsonEndpoint(
+  route: RouteSettings,
+  outbound: Outbound,
+  { log, jsonrpc }: Runtime,
+): Promise<JsonEndpoint | undefined> {
+  if (route.graphql) {
+    const { createGraphqlEndpoint } = await import('./graphql/endpoint.js');
+    return createGraphqlEndpoint(route, route.graphql, outbound, log);
+  }
+  if (!route.jsonrpc) return undefined;
+  const { createJsonRpcEndpoint } = await import('./jsonrpc/endpoint.js');
+  return createJsonRpcEndpoint(route, outbound, log, jsonrpc);
 }
 
 export async function compileRoute(
@@ -43,12 +63,7 @@ export async function compileRoute(
   const { log, store, strategies } = runtime;
   const outbound = new Outbound(route);
   const guard = await createGuard(route, { settings, store, web: outbound.web, log });
-  const endpoints = route.aggregate_endpoints.map((endpoint): Endpoint => {
-    const { identifier, url = [], headers } = endpoint;
-    const isOwn = identifier === route.identifier && route.upstream !== undefined;
-    const service = isOwn ? outbound.openUpstream(headers) : outbound.open(identifier, url, headers);
-    return { identifier, settings: endpoint, service, gate: guard.gateFor(endpoint), isOwn };
-  });
+  const endpoints = openEndpoints(route, outbound, (endpoint) => guard.gateFor(endpoint));
   const forwarder = new Forwarder(route, outbound.trust, log);
 
   const ownPages: OwnRouter = new Router({ sensitive: true, strict: true });
@@ -57,20 +72,35 @@ export async function compileRoute(
   });
   guard.mount(ownPages);
 
+  let federation: Federation | undefined;
+  if (route.aggregation.joins.length > 0 || endpoints.some((endpoint) => endpoint.settings.openapi)) {
+    const { Federation } = await import('./federation/federation.js');
+    federation = new Federation(route, { endpoints, guard, forwarder, web: outbound.web, log });
+    federation.mount(ownPages);
+  }
+
   return {
     settings: route,
     prefix: prefixOf(route),
     via: `meldgate-${randomBytes(4).toString('hex')}`,
     guard,
     ownPages,
+    federation,
     aggregator:
-      endpoints.length > 0 ? new Aggregator(route, { endpoints, strategies, guard, log }) : undefined,
-    backend: createPlainProxy(route, {
-      upstream: route.upstream === undefined ? undefined : outbound.openUpstream(),
-      gate: endpoints.find(({ isOwn }) => isOwn)?.gate,
-      guard,
-      forwarder,
-    }),
-    close: () => outbound.close(),
+      endpoints.length > 0
+        ? new Aggregator(route, { endpoints, strategies, federation, guard, log })
+        : undefined,
+    backend:
+      jsonEndpoint?.answer ??
+      createPlainProxy(route, {
+        upstream: route.upstream === undefined ? undefined : outbound.openUpstream(),
+        gate: endpoints.find(({ isOwn }) => isOwn)?.gate,
+        guard,
+        forwarder,
+      }),
+    close() {
+      jsonEndpoint?.close();
+      return outbound.close();
+    },
   };
 }

@@ -1,0 +1,133 @@
+import {
+  GraphQLError,
+  Kind,
+  Lexer,
+  parse,
+  Source,
+  TokenKind,
+  type ASTNode,
+  type DocumentNode,
+  type FieldNode,
+  type FragmentDefinitionNode,
+  type SelectionSetNode,
+} from 'graphql';
+import { MAX_NESTING } from '../json/text.js';
+
+const MAX_TOKENS = 10_000;
+const MAX_SELECTIONS = 2000;
+const MAX_ALIASES = 50;
+/** Validation compares each pair of fields that land in one place of the answer. */
+const MAX_REPEATS = 50;
+/** The introspection query of common tools is 15 deep, and must work under any `max_depth`. */
+const MAX_INTROSPECTION_DEPTH = 20;
+
+const OPENERS = new Set([TokenKind.BRACE_L, TokenKind.BRACKET_L]);
+const CLOSERS = new Set([TokenKind.BRACE_R, TokenKind.BRACKET_R]);
+
+export function overLimit(message: string, nodes?: ASTNode): GraphQLError {
+  return new GraphQLError(message, { nodes, extensions: { code: 'LIMIT_EXCEEDED' } });
+}
+
+/** Parses a query, or throws a GraphQLError. It runs before validation, whose cost these limits bound. */
+export function parseWithinLimits(query: string, maxDepth: number): DocumentNode {
+  const source = new Source(query);
+  checkTokens(source);
+  const document = parse(source);
+  new Expansion(document, maxDepth).check();
+  return document;
+}
+
+// The parser recurses, so nesting is measured before it runs.
+function checkTokens(source: Source): void {
+  const lexer = new Lexer(source);
+  for (let tokens = 1, nesting = 0; lexer.advance().kind !== TokenKind.EOF; tokens++) {
+    if (tokens > MAX_TOKENS) throw overLimit(`The query has more than ${MAX_TOKENS} tokens.`);
+    if (CLOSERS.has(lexer.token.kind)) nesting--;
+    if (OPENERS.has(lexer.token.kind) && ++nesting > MAX_NESTING) {
+      throw overLimit(`The query has brackets nested more than ${MAX_NESTING} deep.`);
+    }
+  }
+}
+
+/** One position in the answer, and how often the query asks for it. */
+interface Place {
+  readonly depth: number;
+  readonly maxDepth: number;
+  readonly children: Map<string, Place>;
+  repeats: number;
+}
+
+/** Walks a document with its fragments spread out, and stops at the first limit that is passed. */
+class Expansion {
+  readonly #document: DocumentNode;
+  readonly #maxDepth: number;
+  readonly #fragments = new Map<string, FragmentDefinitionNode>();
+  readonly #open = new Set<ASTNode>();
+  readonly #walked = new Set<ASTNode>();
+  #selections = 0;
+  #aliases = 0;
+
+  constructor(document: DocumentNode, maxDepth: number) {
+    this.#document = document;
+    this.#maxDepth = maxDepth;
+    for (const definition of document.definitions) {
+      if (definition.kind === Kind.FRAGMENT_DEFINITION)
+        this.#fragments.set(definition.name.value, definition);
+    }
+  }
+
+  check(): void {
+    // Fragments that no operation uses are validated too, so they count.
+    for (const kind of [Kind.OPERATION_DEFINITION, Kind.FRAGMENT_DEFINITION]) {
+      for (const definition of this.#document.definitions) {
+        if (definition.kind !== kind || !('selectionSet' in definition)) continue;
+        if (this.#walked.has(definition.selectionSet)) continue;
+        this.#walk(definition.selectionSet, {
+          depth: 0,
+          maxDepth: this.#maxDepth,
+          children: new Map(),
+          repeats: 0,
+        });
+      }
+    }
+  }
+
+  #walk(set: SelectionSetNode | undefined, place: Place): void {
+    if (!set) return;
+    if (this.#open.has(set)) throw new GraphQLError('A fragment must not spread itself.', { nodes: set });
+    this.#open.add(set);
+    this.#walked.add(set);
+    for (const selection of set.selections) {
+      if (++this.#selections > MAX_SELECTIONS) {
+        throw overLimit(
+          `The query has more than ${MAX_SELECTIONS} selections once its fragments are spread.`,
+        );
+      }
+      if (selection.kind === Kind.FIELD) this.#walk(selection.selectionSet, this.#enter(selection, place));
+      else if (selection.kind === Kind.INLINE_FRAGMENT) this.#walk(selection.selectionSet, place);
+      else this.#walk(this.#fragments.get(selection.name.value)?.selectionSet, place);
+    }
+    this.#open.delete(set);
+  }
+
+  #enter(field: FieldNode, parent: Place): Place {
+    const key = (field.alias ?? field.name).value;
+    const isIntrospection = field.name.value === '__schema' || field.name.value === '__type';
+    const place: Place = parent.children.get(key) ?? {
+      depth: parent.depth + 1,
+      maxDepth: isIntrospection ? MAX_INTROSPECTION_DEPTH : parent.maxDepth,
+      children: new Map(),
+      repeats: 0,
+    };
+    parent.children.set(key, place);
+    if (place.depth > place.maxDepth)
+      throw overLimit(`The query is more than ${place.maxDepth} fields deep.`, field);
+    if (field.alias && ++this.#aliases > MAX_ALIASES) {
+      throw overLimit(`The query has more than ${MAX_ALIASES} aliases.`, field);
+    }
+    if (++place.repeats > MAX_REPEATS) {
+      throw overLimit(`The query asks for one field more than ${MAX_REPEATS} times.`, field);
+    }
+    return place;
+  }
+}

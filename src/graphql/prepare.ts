@@ -1,0 +1,52 @@
+import {
+  getOperationAST,
+  getVariableValues,
+  GraphQLError,
+  validate,
+  type DocumentNode,
+  type ExecutionArgs,
+} from 'graphql';
+import type { RequestParams } from 'graphql-http';
+import { HttpProblem } from '../http/problem.js';
+import { MAX_NESTING } from '../json/text.js';
+import { overLimit, parseWithinLimits } from './limits.js';
+import type { Supergraph } from './supergraph.js';
+
+const MAX_ERRORS = 20;
+
+/** Checks a request against the limits and the schema: what to execute, or why nothing is. */
+export async function prepare(
+  { query, operationName, variables }: RequestParams,
+  supergraph: Supergraph,
+  maxDepth: number,
+): Promise<ExecutionArgs | readonly GraphQLError[]> {
+  if (isDeeperThan(variables, MAX_NESTING))
+    return [overLimit(`The variables are nested more than ${MAX_NESTING} deep.`)];
+  let document: DocumentNode;
+  try {
+    document = parseWithinLimits(query, maxDepth);
+  } catch (error) {
+    if (error instanceof GraphQLError) return [error];
+    throw error;
+  }
+  await supergraph.started;
+  const { schema, gaps } = supergraph;
+  if (!schema) throw new HttpProblem(503, gaps.join(' '), { headers: { 'retry-after': '5' } });
+  const invalid = validate(schema, document, undefined, { maxErrors: MAX_ERRORS });
+  if (invalid.length > 0) {
+    // The field that seems unknown may belong to a service that is missing.
+    return [
+      ...invalid,
+      ...gaps.map((gap) => new GraphQLError(gap, { extensions: { code: 'SCHEMA_INCOMPLETE' } })),
+    ];
+  }
+  // Execution would find bad variables too, but too late for them to be answered as a bad request.
+  const definitions = getOperationAST(document, operationName)?.variableDefinitions ?? [];
+  const { errors } = getVariableValues(schema, definitions, variables ?? {}, { maxErrors: MAX_ERRORS });
+  return errors ?? { schema, document, operationName, variableValues: variables };
+}
+
+function isDeeperThan(value: unknown, depth: number): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return depth === 0 || Object.values(value).some((item) => isDeeperThan(item, depth - 1));
+}

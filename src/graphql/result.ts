@@ -1,0 +1,39 @@
+import { GraphQLError, type ExecutionResult } from 'graphql';
+import { z } from 'zod';
+import { HttpProblem } from '../http/problem.js';
+import { isJsonObject, type JsonObject } from '../json/value.js';
+import type { TextAnswer } from '../upstream/json-caller.js';
+
+const object = z.custom<JsonObject>(isJsonObject);
+
+const response = z.object({
+  data: object.nullish(),
+  errors: z
+    .array(
+      z.object({
+        message: z.string(),
+        path: z.array(z.union([z.string(), z.number()])).nullish(),
+        extensions: object.nullish(),
+      }),
+    )
+    .nullish(),
+});
+
+/** What a service answered. Errors come with any status, so the body decides. */
+export function readResult({ status, text }: TextAnswer): ExecutionResult {
+  let body: unknown;
+  try {
+    body = JSON.parse(text);
+  } catch {
+    // Reported below, without the parser's message, which quotes the body.
+  }
+  const { data, errors } = response.safeParse(body).data ?? {};
+  if (!data && !errors?.length) {
+    throw new HttpProblem(502, `The service answered ${status} without a GraphQL response.`);
+  }
+  return {
+    data,
+    // Locations are left out: they point into a query that the client never saw.
+    errors: errors?.map(({ message, path, extensions }) => new GraphQLError(message, { path, extensions })),
+  };
+}

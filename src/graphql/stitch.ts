@@ -1,0 +1,58 @@
+import { stitchSchemas, ValidationLevel } from '@graphql-tools/stitch';
+import type { ExecutionRequest, Executor } from '@graphql-tools/utils';
+import {
+  assertValidSchema,
+  getNullableType,
+  GraphQLList,
+  GraphQLNonNull,
+  isListType,
+  isNonNullType,
+  type GraphQLOutputType,
+  type GraphQLSchema,
+} from 'graphql';
+import { nodeTypes, type Member } from './member.js';
+import { nodeResolvers, type Subschema } from './node.js';
+import type { Context } from './run.js';
+
+const BY_NODE_ID = { selectionSet: '{ id }', fieldName: 'node', args: ({ id }: { id: unknown }) => ({ id }) };
+
+/** One schema over all members. Throws if it would be invalid. */
+export function stitch(members: readonly Member[]): GraphQLSchema {
+  const subschemas = members.map(toSubschema);
+  const schema = stitchSchemas({
+    subschemas,
+    resolvers: { Query: nodeResolvers(subschemas) },
+    typeMergingOptions: {
+      // Clashes are found beforehand; the library would print its own to the console.
+      validationSettings: { validationLevel: ValidationLevel.Off },
+      // A root field's config holds its resolver, so the first service that has the field answers it.
+      fieldConfigMerger: (candidates) =>
+        candidates
+          .map(({ fieldConfig }) => fieldConfig)
+          .reduce((first, next) => ({ ...first, type: looserOf(first.type, next.type) })),
+    },
+  });
+  assertValidSchema(schema);
+  return schema;
+}
+
+function toSubschema({ service, schema }: Member): Subschema {
+  const executor = (request: ExecutionRequest): unknown =>
+    (request.context as Context).run.step(service, request);
+  return {
+    name: service.name,
+    schema,
+    executor: executor as Executor,
+    merge: Object.fromEntries(nodeTypes(schema).map(({ name }) => [name, BY_NODE_ID])),
+  };
+}
+
+/** Of two types that differ in `!` alone, the one that allows null wherever either does. */
+function looserOf(one: GraphQLOutputType, other: GraphQLOutputType): GraphQLOutputType {
+  const [bare, otherBare] = [getNullableType(one), getNullableType(other)];
+  const type =
+    isListType(bare) && isListType(otherBare)
+      ? new GraphQLList(looserOf(bare.ofType, otherBare.ofType))
+      : bare;
+  return isNonNullType(one) && isNonNullType(other) ? new GraphQLNonNull(type) : type;
+}

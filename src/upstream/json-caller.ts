@@ -1,0 +1,57 @@
+import type { RouteSettings } from '../config/route-schema.js';
+import type { Cancellation } from '../http/cancellation.js';
+import type { Exchange } from '../http/exchange.js';
+import { HttpProblem } from '../http/problem.js';
+import { stringifyJson } from '../json/text.js';
+import { decodeBody } from '../text/decode.js';
+import { CARRIED_HEADERS, outgoingHeaders } from './headers.js';
+import type { Service } from './service.js';
+
+export interface TextAnswer {
+  status: number;
+  text: string;
+}
+
+/** Posts JSON to services' own URLs, for one request or one background job, within `max_calls`. */
+export class JsonCaller {
+  readonly #route: RouteSettings;
+  readonly #cancellation: Cancellation;
+  readonly #exchange: Exchange | undefined;
+  #calls = 0;
+
+  constructor(route: RouteSettings, cancellation: Cancellation, exchange?: Exchange) {
+    this.#route = route;
+    this.#cancellation = cancellation;
+    this.#exchange = exchange;
+  }
+
+  async post(service: Service, message: unknown): Promise<TextAnswer> {
+    const { aggregation, timeout, no_buffer: noBuffer } = this.#route;
+    if (++this.#calls > aggregation.max_calls) {
+      throw new HttpProblem(503, `The request needs more than ${aggregation.max_calls} calls (max_calls).`);
+    }
+    const exchange = this.#exchange;
+    const carried =
+      exchange && outgoingHeaders(exchange, [...CARRIED_HEADERS, ...aggregation.forward_headers]);
+    const { status, headers, body } = await service.fetch(
+      {
+        method: 'POST',
+        path: '',
+        search: '',
+        headers: {
+          ...carried,
+          accept: 'application/json',
+          'content-type': 'application/json',
+          'content-length': undefined,
+        },
+        body: Buffer.from(stringifyJson(message)),
+        timeout,
+        mayRetry: !noBuffer,
+        exchange,
+        cancellation: this.#cancellation,
+      },
+      aggregation.max_body,
+    );
+    return { status, text: decodeBody(body, String(headers['content-type'] ?? '')) };
+  }
+}
