@@ -2,7 +2,6 @@ import { randomBytes } from 'node:crypto';
 import Router from '@koa/router';
 import { Aggregator } from './aggregate/aggregator.js';
 import { openEndpoints } from './aggregate/endpoint.js';
-import type { Strategy } from './aggregate/strategies.js';
 import { createGuard, type Guard } from './auth/guard.js';
 import type { RouteSettings } from './config/route-schema.js';
 import type { Settings } from './config/schema.js';
@@ -10,31 +9,29 @@ import type { Federation } from './federation/federation.js';
 import type { Exchange } from './http/exchange.js';
 import type { JsonEndpoint } from './http/json-endpoint.js';
 import type { OwnRouter } from './http/own-routes.js';
-import type { JsonRpcExtensions } from './jsonrpc/extensions.js';
-import type { Log } from './observe/log.js';
 import { Forwarder } from './proxy/forwarder.js';
 import { createPlainProxy } from './proxy/plain.js';
 import { prefixOf } from './routing/table.js';
-import type { Store } from './store/store.js';
+import type { Runtime } from './runtime.js';
+import { sendStatusPage } from './status/page.js';
+import { Capacity } from './traffic/capacity.js';
+import { createCors, type Cors } from './traffic/cors.js';
+import { createRateLimit, type RateLimit } from './traffic/rate-limit.js';
 import { Outbound } from './upstream/outbound.js';
-
-/** What lives as long as the gateway, through every reload. */
-export interface Runtime {
-  log: Log;
-  store: Store;
-  strategies: ReadonlyMap<string, Strategy>;
-  jsonrpc?: JsonRpcExtensions;
-}
+import type { Service } from './upstream/service.js';
 
 /** A route's config, compiled into the stages that its requests pass. */
 export interface Route {
   readonly settings: RouteSettings;
   readonly prefix: string;
   readonly via: string;
+  readonly capacity: Capacity;
+  readonly cors: Cors | undefined;
+  readonly rateLimit: RateLimit | undefined;
   readonly guard: Guard;
   readonly ownPages: OwnRouter;
   readonly aggregator: Aggregator | undefined;
-  readonly federation: Federation | undefined;
+  readonly services: readonly Service[];
   /** Answers a request that is not aggregated. */
   readonly backend: (exchange: Exchange) => Promise<void>;
   close(): Promise<void>;
@@ -61,9 +58,10 @@ export async function compileRoute(
   runtime: Runtime,
 ): Promise<Route> {
   const { log, store, strategies } = runtime;
-  const outbound = new Outbound(route);
+  const outbound = new Outbound(route, runtime);
   const guard = await createGuard(route, { settings, store, web: outbound.web, log });
   const endpoints = openEndpoints(route, outbound, (endpoint) => guard.gateFor(endpoint));
+  const jsonEndpoint = await openJsonEndpoint(route, outbound, runtime);
   const forwarder = new Forwarder(route, outbound.trust, log);
 
   const ownPages: OwnRouter = new Router({ sensitive: true, strict: true });
@@ -79,13 +77,26 @@ export async function compileRoute(
     federation.mount(ownPages);
   }
 
+  ownPages.get('/status', async ({ exchange }) => {
+    if (!(await guard.admitToOwnPage(exchange))) return;
+    sendStatusPage(exchange, {
+      name: route.name,
+      services: outbound.services,
+      strategies: endpoints.length > 0 ? [...strategies.keys()] : [],
+      warnings: federation?.warnings ?? [],
+    });
+  });
+
   return {
     settings: route,
     prefix: prefixOf(route),
     via: `meldgate-${randomBytes(4).toString('hex')}`,
+    capacity: new Capacity(),
+    cors: route.cors && createCors(route.cors),
+    rateLimit: route.rate_limit && createRateLimit(route.name, route.rate_limit, store),
     guard,
     ownPages,
-    federation,
+    services: outbound.services,
     aggregator:
       endpoints.length > 0
         ? new Aggregator(route, { endpoints, strategies, federation, guard, log })
@@ -93,13 +104,14 @@ export async function compileRoute(
     backend:
       jsonEndpoint?.answer ??
       createPlainProxy(route, {
-        upstream: route.upstream === undefined ? undefined : outbound.openUpstream(),
+        upstream: outbound.upstream,
         gate: endpoints.find(({ isOwn }) => isOwn)?.gate,
         guard,
         forwarder,
       }),
     close() {
       jsonEndpoint?.close();
+      federation?.close();
       return outbound.close();
     },
   };

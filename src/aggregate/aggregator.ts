@@ -3,11 +3,14 @@ import type { RouteSettings } from '../config/route-schema.js';
 import { hasBody, readBody } from '../http/body.js';
 import type { Exchange } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
+import { stringifyJson } from '../json/text.js';
 import type { Log } from '../observe/log.js';
 import { matchAsWritten, type PathTest } from '../routing/globs.js';
-import { CONTROL_HEADERS, readControl, readTargets, withoutControls } from './controls.js';
+import { CONTROL_HEADERS, readControl, readTargets, takingRequests, withoutControls } from './controls.js';
 import type { Endpoint } from './endpoint.js';
 import { FanOut } from './fan-out.js';
+import type { Federated, Gather } from './federated.js';
+import type { MergeRules } from './merge.js';
 import { isGood } from './part.js';
 import { isRequiredAndFailed, statusOf } from './policy.js';
 import { sendAggregate, sendFailure } from './respond.js';
@@ -16,6 +19,7 @@ import { merge, type Strategy } from './strategies.js';
 export interface AggregatorParts {
   endpoints: readonly Endpoint[];
   strategies: ReadonlyMap<string, Strategy>;
+  federation?: Federated;
   guard: Guard;
   log: Log;
 }
@@ -37,19 +41,32 @@ export class Aggregator {
   /** Resolves to false when the request is a plain one, for the route's upstream. */
   async answer(exchange: Exchange): Promise<boolean> {
     const { allowed_methods: allowed, upstream } = this.#route;
+    const { federation, strategies } = this.#parts;
     if (exchange.upgradeHead || !this.#isIncluded(exchange.path) || this.#isExcluded(exchange.path))
       return false;
     const isHeadOfGet = exchange.method === 'HEAD' && upstream === undefined && allowed.includes('GET');
-    if (!allowed.includes(exchange.method) && !isHeadOfGet) {
-      if (upstream !== undefined) return false;
-      throw new HttpProblem(405, `This path takes ${allowed.join(', ')}.`, {
-        headers: { allow: allowed.join(', ') },
-      });
+    const method = isHeadOfGet ? 'GET' : exchange.method;
+    const mayFanOut = allowed.includes(method);
+    const isAsked = this.#isAsked(exchange);
+    if (mayFanOut || federation) exchange.ctx.append('Vary', CONTROL_HEADERS);
+    if (federation && isAsked && strategies.get(this.#strategyName(exchange)) === merge) {
+      const ruling = await federation.rule(exchange, method, mayFanOut);
+      if (ruling === 'not allowed') return this.#declineMethod();
+      if (typeof ruling === 'function') await this.#aggregate(exchange, method, merge, ruling);
+      return ruling !== 'plain';
     }
-    exchange.ctx.append('Vary', CONTROL_HEADERS);
-    if (!this.#isAsked(exchange)) return false;
-    await this.#aggregate(exchange, isHeadOfGet ? 'GET' : exchange.method);
+    if (!mayFanOut) return this.#declineMethod();
+    if (!isAsked) return false;
+    const strategy = this.#strategyFor(exchange);
+    const called = takingRequests(readTargets(exchange, this.#parts.endpoints));
+    await this.#aggregate(exchange, method, strategy, called);
     return true;
+  }
+
+  #declineMethod(): false {
+    if (this.#route.upstream !== undefined) return false;
+    const allow = this.#route.allowed_methods.join(', ');
+    throw new HttpProblem(405, `This path takes ${allow}.`, { headers: { allow } });
   }
 
   #isAsked(exchange: Exchange): boolean {
@@ -60,9 +77,13 @@ export class Aggregator {
     );
   }
 
+  #strategyName(exchange: Exchange): string {
+    return readControl(exchange, 'strategy').toLowerCase() || this.#route.aggregation.strategy;
+  }
+
   #strategyFor(exchange: Exchange): Strategy {
     const { strategies } = this.#parts;
-    const name = readControl(exchange, 'strategy').toLowerCase() || this.#route.aggregation.strategy;
+    const name = this.#strategyName(exchange);
     const strategy = strategies.get(name);
     if (strategy) return strategy;
     throw new HttpProblem(
@@ -71,12 +92,15 @@ export class Aggregator {
     );
   }
 
-  async #aggregate(exchange: Exchange, method: string): Promise<void> {
-    const { endpoints, guard, log } = this.#parts;
+  /** `from` is the endpoints to call, or federation's way to gather the answer. */
+  async #aggregate(
+    exchange: Exchange,
+    method: string,
+    strategy: Strategy,
+    from: Endpoint[] | Gather,
+  ): Promise<void> {
+    const { guard, log } = this.#parts;
     const { name, aggregation } = this.#route;
-    const strategy = this.#strategyFor(exchange);
-    const called = readTargets(exchange, endpoints).filter(({ settings }) => !settings.join_only);
-    if (called.length === 0) throw new HttpProblem(400, 'These targets are called by joins alone.');
     if (!exchange.identity) await guard.recognise(exchange);
 
     const { req } = exchange.ctx;
@@ -89,7 +113,11 @@ export class Aggregator {
       needsJson: strategy.needsJson,
     };
     const fanOut = new FanOut(exchange, this.#route, aggregation.on_failure ?? strategy.defaultPolicy, log);
-    const parts = await Promise.all(called.map((endpoint) => fanOut.call(endpoint, request)));
+    const clashes = new Set<string>();
+    const rules: MergeRules = { arrays: aggregation.arrays, onClash: (place) => clashes.add(place) };
+    const { parts, value } = Array.isArray(from)
+      ? { parts: await Promise.all(from.map((endpoint) => fanOut.call(endpoint, request))), value: undefined }
+      : await from(fanOut, request, rules);
 
     if (fanOut.fatalPart)
       return sendFailure(fanOut, statusOf([fanOut.fatalPart], 'fail'), [fanOut.fatalPart]);
@@ -97,14 +125,10 @@ export class Aggregator {
     if (strategy === merge && parts.some(isRequiredAndFailed))
       return sendFailure(fanOut, status, parts.filter(isRequiredAndFailed));
     if (strategy === merge && !parts.some(isGood)) return sendFailure(fanOut, status, parts);
-    const clashes: string[] = [];
-    const json = await strategy.combine(parts, {
-      arrays: aggregation.arrays,
-      onClash: (place) => clashes.push(place),
-    });
-    if (clashes.length > 0) {
+    const json = value === undefined ? await strategy.combine(parts, rules) : stringifyJson(value);
+    if (clashes.size > 0) {
       log.warn(
-        { id: exchange.id, route: name, places: clashes.slice(0, 10) },
+        { id: exchange.id, route: name, places: [...clashes].slice(0, 10) },
         'parts clash in type; the later one wins',
       );
     }

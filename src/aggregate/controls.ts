@@ -39,3 +39,10 @@ export function readTargets(exchange: Exchange, endpoints: readonly Endpoint[]):
   const known = endpoints.map(({ identifier }) => identifier).join(', ');
   throw new HttpProblem(400, `Unknown target: ${[...names].join(', ')}. The targets are ${known}.`);
 }
+
+/** The targets that get the request itself. */
+export function takingRequests(targets: readonly Endpoint[]): Endpoint[] {
+  const called = targets.filter(({ settings }) => !settings.join_only);
+  if (called.length === 0) throw new HttpProblem(400, 'These targets are called by joins alone.');
+  return called;
+}

@@ -1,0 +1,157 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Endpoint } from '../aggregate/endpoint.js';
+import type { RouteSettings } from '../config/route-schema.js';
+import { Cancellation } from '../http/cancellation.js';
+import { describeError } from '../http/problem.js';
+import type { Log } from '../observe/log.js';
+import { mergeDocuments } from '../openapi/merge.js';
+import type { DocumentSource } from '../openapi/types.js';
+import { prefixOf } from '../routing/table.js';
+import type { WebClient } from '../upstream/web-client.js';
+import { addressOf, createDocumentLoader } from './document-loader.js';
+import type { Merger } from './engine.js';
+import { buildSchema, type FederatedSchema } from './schema.js';
+
+export interface CatalogueParts {
+  endpoints: readonly Endpoint[];
+  web: WebClient;
+  log: Log;
+  merger: Merger;
+  /** Gives a document that needs no loading, or undefined. It is asked once, and wins over `openapi`. */
+  documentOf?: (endpoint: Endpoint) => unknown;
+  /** How long `current` waits for the first load, in milliseconds. */
+  patience?: number;
+}
+
+/** The documents at one moment. */
+export interface Edition {
+  readonly schema: FederatedSchema;
+  /** The endpoints that should have a document and don't yet. */
+  readonly missing: readonly Endpoint[];
+}
+
+interface Entry {
+  readonly endpoint: Endpoint;
+  readonly load: () => Promise<unknown>;
+  readonly urlPath: string;
+  source?: DocumentSource;
+  /** Why the last load failed. It may name an address, and is for the log. */
+  problem?: string;
+  timer?: NodeJS.Timeout;
+}
+
+const PATIENCE_MS = 3000;
+const FIRST_RETRY_MS = 250;
+const SLOWEST_RETRY_MS = 10_000;
+
+/** Keeps a route's documents loaded and merged. Each is refreshed alone, so a slow service delays no other. */
+export class Catalogue {
+  readonly #route: RouteSettings;
+  readonly #parts: CatalogueParts;
+  readonly #entries: Entry[];
+  readonly #cancellation = new Cancellation();
+  readonly #firstLoad: Promise<void>;
+  #patienceTimer: NodeJS.Timeout | undefined;
+  #isReady = false;
+  #isMergeBroken = false;
+  #edition: Edition;
+
+  constructor(route: RouteSettings, parts: CatalogueParts) {
+    this.#route = route;
+    this.#parts = parts;
+    this.#entries = parts.endpoints.flatMap((endpoint) => this.#entryFor(endpoint) ?? []);
+    const missing = this.#entries.map(({ endpoint }) => endpoint);
+    this.#edition = { schema: buildSchema(mergeDocuments([])), missing };
+    this.#firstLoad = Promise.race([
+      Promise.all(this.#entries.map((entry) => this.#refresh(entry, FIRST_RETRY_MS))),
+      new Promise((resolve) => (this.#patienceTimer = setTimeout(resolve, parts.patience ?? PATIENCE_MS))),
+    ]).then(() => {
+      clearTimeout(this.#patienceTimer);
+      this.#isReady = true;
+      this.#merge();
+    });
+  }
+
+  async current(): Promise<Edition> {
+    if (!this.#isReady) await this.#firstLoad;
+    return this.#edition;
+  }
+
+  /** They name no address or file, so a client may see them. */
+  get warnings(): readonly string[] {
+    const failures = this.#entries
+      .filter(({ problem }) => problem !== undefined)
+      .map(({ endpoint, source }) => {
+        const outcome = source ? 'the last good one stays in use' : 'answers are incomplete';
+        return `${endpoint.identifier}: its document can't be loaded, and ${outcome}; the log says why`;
+      });
+    if (this.#isMergeBroken) failures.push("The documents can't be merged; the log says why");
+    return [...failures, ...this.#edition.schema.api.warnings];
+  }
+
+  close(): void {
+    this.#cancellation.cancel(new Error('the route was closed'));
+    for (const { timer } of this.#entries) clearTimeout(timer);
+  }
+
+  #entryFor(endpoint: Endpoint): Entry | undefined {
+    const { documentOf, web } = this.#parts;
+    const address = addressOf(endpoint, this.#route);
+    const given = documentOf?.(endpoint);
+    const { openapi } = endpoint.settings;
+    const entry = { endpoint, urlPath: address.basePath };
+    if (given !== undefined) return { ...entry, load: () => Promise.resolve(given) };
+    if (openapi === undefined) return undefined;
+    return {
+      ...entry,
+      load: createDocumentLoader(openapi, endpoint, address, { web, cancellation: this.#cancellation }),
+    };
+  }
+
+  async #refresh(entry: Entry, retryDelay: number): Promise<void> {
+    const { identifier } = entry.endpoint;
+    let problem: string | undefined;
+    try {
+      this.#accept(entry, { identifier, document: await entry.load(), urlPath: entry.urlPath });
+    } catch (error) {
+      problem = describeError(error);
+    }
+    if (this.#cancellation.reason) return;
+    if (problem !== undefined && problem !== entry.problem) this.#warn(problem, identifier);
+    entry.problem = problem;
+    const delay = Math.min(this.#route.aggregation.openapi_refresh, entry.source ? Infinity : retryDelay);
+    const again = (): void => void this.#refresh(entry, Math.min(retryDelay * 2, SLOWEST_RETRY_MS));
+    entry.timer = setTimeout(again, delay).unref();
+  }
+
+  #accept(entry: Entry, source: DocumentSource): void {
+    if (isDeepStrictEqual(source, entry.source)) return;
+    // Throws if it is invalid, before it can displace a good one or spoil the others' merge.
+    mergeDocuments([source]);
+    entry.source = source;
+    if (this.#isReady) this.#merge();
+  }
+
+  #merge(): void {
+    if (this.#cancellation.reason) return;
+    const sources = this.#entries.flatMap(({ source }) => source ?? []);
+    const missing = this.#entries.filter(({ source }) => !source).map(({ endpoint }) => endpoint);
+    const known = new Set(this.#edition.schema.api.warnings);
+    try {
+      const api = this.#parts.merger(sources, {
+        title: this.#route.name,
+        serverUrl: prefixOf(this.#route) || '/',
+      });
+      this.#edition = { schema: buildSchema(api), missing };
+      this.#isMergeBroken = false;
+      for (const warning of api.warnings) if (!known.has(warning)) this.#warn(warning);
+    } catch (error) {
+      this.#isMergeBroken = true;
+      this.#warn(describeError(error));
+    }
+  }
+
+  #warn(message: string, service?: string): void {
+    this.#parts.log.warn({ route: this.#route.name, service }, message);
+  }
+}

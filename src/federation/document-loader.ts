@@ -1,0 +1,39 @@
+import { existsSync } from 'node:fs';
+import { isAbsolute } from 'node:path';
+import type { Endpoint } from '../aggregate/endpoint.js';
+import type { RouteSettings } from '../config/route-schema.js';
+import type { Cancellation } from '../http/cancellation.js';
+import { isWebLocation, loadDocument, maxDocumentBytes, type FetchBytes } from '../openapi/load.js';
+import { parseServiceUrl, type ServiceAddress } from '../upstream/address.js';
+import type { WebClient } from '../upstream/web-client.js';
+
+const TIMEOUT_MS = 10_000;
+
+/** Where an endpoint's first instance is. A handler in this process has no address, and any will do. */
+export function addressOf({ settings, isOwn }: Endpoint, { upstream }: RouteSettings): ServiceAddress {
+  const [first] = [isOwn ? upstream : settings.url].flat();
+  const url = typeof first === 'string' ? first.replace(/^srv\+/i, '') : '';
+  return parseServiceUrl(isWebLocation(url) ? url : 'http://localhost');
+}
+
+/** Reads an endpoint's `openapi`: a file, a URL, or else a path that is asked of the service itself. */
+export function createDocumentLoader(
+  location: string,
+  { service }: Endpoint,
+  { origin, basePath }: ServiceAddress,
+  { web, cancellation }: { web: WebClient; cancellation: Cancellation },
+): () => Promise<unknown> {
+  if (isWebLocation(location) || (isAbsolute(location) && existsSync(location))) {
+    return () => loadDocument(location, (url) => web.getBytes(url));
+  }
+  const fetchBytes: FetchBytes = async ({ pathname, search }) => {
+    if (!pathname.startsWith(`${basePath}/`)) throw new Error("it lies outside the service's url");
+    const path = pathname.slice(basePath.length);
+    const headers = { accept: 'application/json, application/yaml;q=0.9, */*;q=0.8' };
+    const call = { method: 'GET', path, search, headers, timeout: TIMEOUT_MS, mayRetry: true, cancellation };
+    const { status, body } = await service.fetch(call, maxDocumentBytes);
+    if (status !== 200) throw new Error(`the service answered ${status}`);
+    return body;
+  };
+  return () => loadDocument(`${origin}${basePath}/${location.replace(/^\//, '')}`, fetchBytes);
+}

@@ -1,0 +1,21 @@
+import { unescape } from 'node:querystring';
+import { isRequiredAndFailed } from '../aggregate/policy.js';
+import type { Executor } from './execution.js';
+import { Fetcher } from './fetcher.js';
+import { Joiner } from './joiner.js';
+import { mergeOwned } from './merge-owned.js';
+import { prune } from './selection.js';
+
+export const executePlan: Executor = async ({ calls, root, isKeyedByPath, fields }, execution) => {
+  const { request, rules } = execution;
+  const parts = await Promise.all(calls.map(({ endpoint }) => execution.call(endpoint, request)));
+  if (parts.some(isRequiredAndFailed)) return { parts, value: null };
+  const offers = parts.map(({ value = null }, index) => ({ value, shape: calls[index]?.shape }));
+  let value = mergeOwned(offers, rules);
+  if (root) {
+    const key = isKeyedByPath ? unescape(request.path.split('/').findLast(Boolean) ?? '') : undefined;
+    value = await new Joiner(execution, new Fetcher(execution, parts)).complete(value, root, key);
+  }
+  if (fields) prune(value, fields);
+  return { parts, value };
+};

@@ -1,0 +1,152 @@
+import { readTargets, takingRequests, withoutControls } from '../aggregate/controls.js';
+import type { Endpoint } from '../aggregate/endpoint.js';
+import type { Federated, Gather, Ruling } from '../aggregate/federated.js';
+import { failedPart } from '../aggregate/part.js';
+import type { Guard } from '../auth/guard.js';
+import type { RouteSettings } from '../config/route-schema.js';
+import type { Exchange } from '../http/exchange.js';
+import type { OwnRouter } from '../http/own-routes.js';
+import { HttpProblem } from '../http/problem.js';
+import { queryValue, withoutParameters } from '../http/query.js';
+import type { Forwarder } from '../proxy/forwarder.js';
+import { Catalogue, type CatalogueParts, type Edition } from './catalogue.js';
+import { createEngine, type EngineOverrides } from './engine.js';
+import type { Executor } from './execution.js';
+import { compileLinks } from './links.js';
+import { selectorNames, type FederatedOperation } from './operations.js';
+import { mountPages } from './pages.js';
+import { withPlanCache } from './plan-cache.js';
+import type { Link, Plan, Planner } from './plan.js';
+import { chooseResponders } from './responders.js';
+
+export interface FederationParts extends Pick<CatalogueParts, 'endpoints' | 'web' | 'log' | 'documentOf'> {
+  guard: Guard;
+  forwarder: Forwarder;
+  overrides?: EngineOverrides;
+}
+
+/** How a route with documents or joins answers in the `merge` strategy. */
+export class Federation implements Federated {
+  readonly #route: RouteSettings;
+  readonly #parts: FederationParts;
+  readonly #catalogue: Catalogue;
+  readonly #planner: Planner;
+  readonly #executor: Executor;
+  readonly #linksFor: (path: string) => Link[];
+
+  constructor(route: RouteSettings, parts: FederationParts) {
+    const { merger, planner, executor } = createEngine(parts.overrides);
+    this.#route = route;
+    this.#parts = parts;
+    this.#catalogue = new Catalogue(route, { ...parts, merger });
+    this.#planner = withPlanCache(planner);
+    this.#executor = executor;
+    this.#linksFor = compileLinks(route.aggregation.joins);
+  }
+
+  get warnings(): readonly string[] {
+    return this.#catalogue.warnings;
+  }
+
+  /** Adds the documents and the docs page. */
+  mount(router: OwnRouter): void {
+    mountPages(router, this.#route, this.#catalogue, this.#parts.guard);
+  }
+
+  close(): void {
+    this.#catalogue.close();
+  }
+
+  async rule(exchange: Exchange, method: string, mayFanOut: boolean): Promise<Ruling> {
+    const edition = await this.#catalogue.current();
+    const { schema } = edition;
+    const allTargets = readTargets(exchange, this.#parts.endpoints);
+    const targets = takingRequests(allTargets);
+    const missing = edition.missing.filter((endpoint) => allTargets.includes(endpoint));
+    const undocumented = targets.filter(
+      (it) => !schema.api.services.has(it.identifier) && !missing.includes(it),
+    );
+    const operation = this.#operationFor(edition, method, exchange.path);
+    const links = this.#linksFor(exchange.path);
+    if (!operation && (undocumented.length === 0 || !mayFanOut)) {
+      if (this.#route.upstream === undefined) refuseWhileMissing(missing);
+      return undocumented.length === 0 ? 'plain' : 'not allowed';
+    }
+    const responders = operation
+      ? chooseResponders({ operation, targets, undocumented, mayFanOut, hasLinks: links.length > 0 })
+      : undocumented;
+    if (!Array.isArray(responders)) return this.#proxy(exchange, responders);
+
+    const includeNames = selectorNames(operation, 'include');
+    const fieldsNames = selectorNames(operation, 'fields');
+    const read = (names: string[]): string | undefined =>
+      names.map((name) => queryValue(exchange.search, name)).find((value) => value !== undefined);
+    const plan = this.#planner({
+      schema,
+      operation,
+      candidates: responders.map(({ identifier }) => identifier),
+      targets: allTargets.map(({ identifier }) => identifier),
+      links,
+      include: read(includeNames),
+      fields: read(fieldsNames),
+    });
+    return this.#gatherer(plan, { schema, missing }, [...includeNames, ...fieldsNames]);
+  }
+
+  #operationFor(
+    { schema: { paths } }: Edition,
+    method: string,
+    path: string,
+  ): FederatedOperation | undefined {
+    const operation = paths.find(method, path);
+    if (!operation && paths.resembles(method, path)) {
+      // Any other service might take it for the declared path, and so act in its owner's place.
+      throw new HttpProblem(404, 'No service declares this spelling of the path.');
+    }
+    const takesRequests = (identifier: string): boolean => !this.#endpoint(identifier).settings.join_only;
+    return operation?.declarations.some(({ endpoint }) => takesRequests(endpoint)) ? operation : undefined;
+  }
+
+  #endpoint(identifier: string): Endpoint {
+    const endpoint = this.#parts.endpoints.find((it) => it.identifier === identifier);
+    if (!endpoint) throw new Error(`the route has no endpoint named ${identifier}`);
+    return endpoint;
+  }
+
+  async #proxy(exchange: Exchange, { gate, service }: Endpoint): Promise<Ruling> {
+    const { guard, forwarder } = this.#parts;
+    const isPreflight = exchange.method === 'OPTIONS' && this.#route.options_passthrough;
+    if (!exchange.identity && !isPreflight) await guard.recognise(exchange);
+    if (gate && !(await gate(exchange))) throw new HttpProblem(403, 'You may not call this service.');
+    await forwarder.forward(exchange, service, withoutControls(exchange.search));
+    return 'answered';
+  }
+
+  #gatherer(plan: Plan, { schema, missing }: Edition, selectors: string[]): Gather {
+    const { aggregation, methods } = this.#route;
+    const takesGet = methods.length === 0 || methods.includes('GET');
+    return async (fanOut, request, rules) => {
+      const absent = missing.map((endpoint) => failedPart(endpoint, 503, 'Its document is not loaded yet.'));
+      for (const part of absent) fanOut.fail(part);
+      const { parts, value } = await this.#executor(plan, {
+        request: { ...request, search: withoutParameters(request.search, selectors) },
+        rules: { ...rules, schema },
+        maxDepth: aggregation.max_depth,
+        maxJoinedSize: aggregation.max_body,
+        call: (endpoint, call) => fanOut.call(this.#endpoint(endpoint), call),
+        mayGet: (path) => takesGet && this.#parts.guard.permits(fanOut.exchange, 'GET', path),
+        fail: (endpoint, status, reason) => fanOut.fail(failedPart(this.#endpoint(endpoint), status, reason)),
+      });
+      return { parts: [...parts, ...absent.filter(({ endpoint }) => endpoint.settings.required)], value };
+    };
+  }
+}
+
+/** A document that is still missing may declare the path, so 404 could be wrong. */
+function refuseWhileMissing(missing: readonly Endpoint[]): void {
+  if (missing.length === 0) return;
+  const names = missing.map(({ identifier }) => identifier).join(', ');
+  throw new HttpProblem(503, `No loaded document declares this operation. Not loaded yet: ${names}.`, {
+    headers: { 'X-Aggregator-Complete': 'false' },
+  });
+}

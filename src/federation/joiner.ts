@@ -1,0 +1,143 @@
+import { isJsonObject, ownValue, setValue, type Json, type JsonObject } from '../json/value.js';
+import type { Execution } from './execution.js';
+import type { Fetcher, Row } from './fetcher.js';
+import { keyIn, mergeOwned, type Offer } from './merge-owned.js';
+import { siblingsOf } from './place.js';
+import type { Link, Step } from './plan.js';
+import { keyText } from './source.js';
+
+/** The entities that hold a place, the nearest first. */
+interface Lineage {
+  readonly name: string;
+  readonly key: string;
+  readonly parent: Lineage | undefined;
+}
+
+/** An object in the answer. */
+interface Spot {
+  readonly object: JsonObject;
+  readonly step: Step;
+  readonly lineage: Lineage | undefined;
+}
+
+/** Walks an answer along a plan's steps and fills it in, one level of calls at a time. */
+export class Joiner {
+  readonly #execution: Execution;
+  readonly #fetcher: Fetcher;
+  #levelsLeft: number;
+  /** What to do once the current level's rows are in. */
+  #fills: (() => void)[] = [];
+
+  constructor(execution: Execution, fetcher: Fetcher) {
+    this.#execution = execution;
+    this.#fetcher = fetcher;
+    this.#levelsLeft = execution.maxDepth;
+  }
+
+  async complete(answer: Json, root: Step, keyInPath: string | undefined): Promise<Json> {
+    const completed = this.#visit(answer, root, undefined, keyInPath);
+    while (this.#fills.length > 0) {
+      const fills = this.#fills;
+      this.#fills = [];
+      this.#levelsLeft--;
+      await this.#fetcher.load();
+      for (const fill of fills) fill();
+    }
+    return completed;
+  }
+
+  /** Gives the value to stand at the place: a bare key becomes a stub, which is what the documents promise. */
+  #visit(value: Json, step: Step, parent: Lineage | undefined, knownKey?: string): Json {
+    if (Array.isArray(value)) return value.map((item) => this.#visit(item, step, parent));
+    const { entity } = step;
+    const object = entity && keyText(value) !== undefined ? { [entity.key]: value } : value;
+    if (!isJsonObject(object)) return value;
+    const key = entity && (keyIn(object, entity.key) ?? knownKey);
+    const lineage = entity && key !== undefined ? { name: entity.name, key, parent } : parent;
+    const spot = { object, step, lineage };
+    if (lineage && lineage !== parent && (step.isNamed || !repeatsItself(lineage)))
+      this.#fetch(spot, lineage.key);
+    this.#descend(spot, () => true);
+    return object;
+  }
+
+  /** `isNew` tells the properties that have not been looked at yet. */
+  #descend(spot: Spot, isNew: (name: string) => boolean): void {
+    const { object, step, lineage } = spot;
+    const linked = step.links.filter((link) => isNew(link.from) && this.#link(spot, link));
+    for (const [name, child] of step.children) {
+      if (linked.some(({ into }) => into === name)) continue;
+      const own = ownValue(object, name) ?? undefined;
+      const value = own === undefined ? siblingKey(object, name, child) : own;
+      if (value === undefined || (own !== undefined && !isNew(name))) continue;
+      setValue(object, name, this.#visit(value, child, lineage));
+    }
+  }
+
+  #fetch(spot: Spot, key: string): void {
+    const { object, step } = spot;
+    if (this.#levelsLeft === 0) return;
+    const asked = step.fetches
+      .filter(({ wanted }) => wanted.some((name) => !Object.hasOwn(object, name)))
+      .map(({ owner }) => ({ shape: owner.shape, row: this.#fetcher.want(owner, key) }));
+    if (asked.length === 0) return;
+    this.#fills.push(() => {
+      const offers = asked.flatMap(({ shape, row }): Offer[] => {
+        const value = this.#fetcher.read(row);
+        if (isJsonObject(value)) return [{ value, shape }];
+        if (row && value !== undefined)
+          this.#execution.fail(row.source.endpoint, 502, 'A join gave no object.');
+        return [];
+      });
+      const added = adopt(object, mergeOwned(offers, this.#execution.rules), offers);
+      this.#descend(spot, (name) => added.has(name));
+    });
+  }
+
+  /** Whether the object has a key, or a list of keys, to join by. */
+  #link({ object, step, lineage }: Spot, { from, into, source }: Link): boolean {
+    const held = ownValue(object, from);
+    if (this.#levelsLeft === 0 || (!Array.isArray(held) && keyText(held) === undefined)) return false;
+    const rows = [held].flat().map((value): Row | undefined => {
+      const key = keyText(value);
+      return key === undefined ? undefined : this.#fetcher.want(source, key);
+    });
+    this.#fills.push(() => {
+      const values = rows.map((row) => this.#fetcher.read(row));
+      const value = Array.isArray(held) ? values.map((item) => item ?? null) : values[0];
+      const child = step.children.get(into);
+      if (value !== undefined) setValue(object, into, child ? this.#visit(value, child, lineage) : value);
+    });
+    return true;
+  }
+}
+
+function repeatsItself({ name, key, parent }: Lineage): boolean {
+  for (let above = parent; above; above = above.parent)
+    if (above.key === key && above.name === name) return true;
+  return false;
+}
+
+function siblingKey(object: JsonObject, name: string, { fetches, isList }: Step): Json | undefined {
+  if (fetches.length === 0 || isList) return undefined;
+  return siblingsOf(name)
+    .map((sibling) => ownValue(object, sibling))
+    .find((value) => keyText(value) !== undefined);
+}
+
+/**
+ * Adds what was fetched to a stub, and gives the names that were set. An owner's scalar replaces the
+ * stub's copy; the stub's objects and arrays stay, since joins inside them are already under way.
+ */
+function adopt(stub: JsonObject, fetched: Json, offers: Offer[]): Set<string> {
+  const added = new Set<string>();
+  for (const [name, value] of Object.entries(isJsonObject(fetched) ? fetched : {})) {
+    const held = ownValue(stub, name) ?? null;
+    const isReplaceable = held !== null && value !== null && !isJsonObject(held) && !Array.isArray(held);
+    if (held !== null && !(isReplaceable && offers.some(({ shape }) => shape?.properties.has(name))))
+      continue;
+    setValue(stub, name, value);
+    added.add(name);
+  }
+  return added;
+}

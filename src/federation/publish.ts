@@ -1,0 +1,73 @@
+import type { RouteSettings } from '../config/route-schema.js';
+import { isExtension, mapValues, unlessEmpty } from '../openapi/fields.js';
+import { isJsonMediaType } from '../openapi/media-type.js';
+import { operationLabel, parameterKey, parametersOf } from '../openapi/operations.js';
+import { lookupIn, resolve, type Lookup } from '../openapi/resolve.js';
+import {
+  methods,
+  type OpenApiDocument,
+  type Operation,
+  type Response,
+  type Schema,
+} from '../openapi/types.js';
+import { matchAsWritten } from '../routing/globs.js';
+import { controlParameters, GATEWAY_PROBLEM, REPORT_HEADERS, selectorParameters } from './control-docs.js';
+import { isRead, type FederatedOperation } from './operations.js';
+import { relaxComponents, relaxSchema } from './relax.js';
+import type { FederatedSchema } from './schema.js';
+
+/** The merged document as one route serves it: only what can be reached, with the controls, true of the answers. */
+export function publish({ api, operations }: FederatedSchema, route: RouteSettings): OpenApiDocument {
+  const lookup = lookupIn(api.document);
+  const [isIncluded, isExcluded] = [matchAsWritten(route.includes), matchAsWritten(route.excludes)];
+  const joinOnly = route.aggregate_endpoints.filter((it) => it.join_only).map(({ identifier }) => identifier);
+  const answers: Schema[] = [];
+
+  function describe(operation: Operation, federated: FederatedOperation): Operation | undefined {
+    const { method, path } = federated;
+    const declarations = federated.declarations.filter(({ endpoint }) => !joinOnly.includes(endpoint));
+    const owners = declarations.map(({ endpoint }) => endpoint);
+    if (owners.length === 0 || (route.methods.length > 0 && !route.methods.includes(method)))
+      return undefined;
+    if (!isIncluded(path) || isExcluded(path))
+      return owners.includes(route.identifier) ? operation : undefined;
+    const isGathered =
+      route.allowed_methods.includes(method) &&
+      (isRead(method)
+        ? declarations.some((it) => it.answers === 'json' || (it.answers === 'unstated' && owners.length > 1))
+        : owners.length > 1);
+    const declared = new Set(parametersOf(operation, lookup).map(parameterKey));
+    const added = [
+      ...(isGathered ? selectorParameters(federated) : []),
+      ...controlParameters(route, !isGathered && owners.length > 1 ? owners : undefined),
+    ].filter((parameter) => !declared.has(parameterKey(parameter)));
+    const responses = { default: GATEWAY_PROBLEM, ...operation.responses };
+    return {
+      ...operation,
+      parameters: [...(operation.parameters ?? []), ...added],
+      responses: isGathered ? { ...responses, 200: gatheredResponse(operation, lookup, answers) } : responses,
+    };
+  }
+
+  const paths = mapValues(api.document.paths, (item, path) => {
+    if (isExtension(path)) return item;
+    const kept = mapValues(item, (value, field) => {
+      const method = methods.find((known) => known === field);
+      const federated = method && operations.get(operationLabel({ method, path }));
+      return federated ? describe(value as Operation, federated) : value;
+    });
+    return methods.some((method) => kept[method]) ? kept : undefined;
+  });
+  return relaxComponents({ ...api.document, paths }, answers);
+}
+
+/** Whichever success a service reports, a gathered answer is a 200. Its schemas are added to `answers`. */
+function gatheredResponse({ responses = {} }: Operation, lookup: Lookup, answers: Schema[]): Response {
+  const status = Object.keys(responses).find((it) => it.startsWith('2')) ?? 'default';
+  const response = resolve<Response>(responses[status], lookup) ?? { description: 'The merged answer' };
+  const json = Object.entries(response.content ?? {}).find(([type]) => isJsonMediaType(type))?.[1] ?? {};
+  if (json.schema) answers.push(json.schema);
+  const media = unlessEmpty(json.schema) ? { ...json, schema: relaxSchema(json.schema ?? {}) } : json;
+  // The services' own headers are not passed on.
+  return { ...response, headers: REPORT_HEADERS, content: { 'application/json': media } };
+}
