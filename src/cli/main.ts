@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { describeError } from '../http/problem.js';
+import type { DumpOptions } from './openapi-dump.js';
 import type { StartOptions } from './start.js';
 
 // Each command is imported when it is run, so that none pays for the others' libraries.
@@ -27,6 +28,14 @@ program
   .command('start', { isDefault: true })
   .description('serve a config file (the default command)')
   .addOption(configOption())
+  .addOption(
+    new Option(
+      '--services <urls>',
+      'serve these as one API, without a config: URL or name=URL, with commas between',
+    ).conflicts('config'),
+  )
+  .option('--port <port>', 'the port for --services (default: $PORT, else 8000)', parsePort)
+  .option('--host <host>', 'the address for --services (default: 127.0.0.1)')
   .action(async (options: StartOptions) => (await import('./start.js')).startCommand(options));
 
 program
@@ -40,6 +49,30 @@ program
   .description('validate a config file without listening')
   .addOption(configOption())
   .action(async ({ config }: { config: string }) => (await import('./check.js')).checkCommand(config));
+
+const openapi = program.command('openapi').description('work with OpenAPI documents');
+const OUTPUT = [
+  '-o, --output <file>',
+  'write JSON or YAML, by its ending (default: JSON to stdout)',
+] as const;
+
+openapi
+  .command('merge')
+  .description('merge documents into one')
+  .argument('<documents...>', 'files or URLs; name=DOC names one')
+  .option(...OUTPUT)
+  .option('--strict', 'fail on any warning')
+  .action(async (documents: string[], options: { output?: string; strict?: boolean }) =>
+    (await import('./openapi-merge.js')).mergeCommand(documents, options),
+  );
+
+openapi
+  .command('dump')
+  .description('print the merged document of a configured route')
+  .addOption(configOption())
+  .option('--route <name>', 'the route, if several have documents')
+  .option(...OUTPUT)
+  .action(async (options: DumpOptions) => (await import('./openapi-dump.js')).dumpCommand(options));
 
 program
   .command('hash-password')

@@ -1,0 +1,35 @@
+import { startDemo, type Demo } from '../demo/demo.js';
+
+const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
+
+function instructionsFor({ url, username, password }: Demo): string {
+  const curl = `curl -u ${username}:${password}`;
+  return `The Meldgate demo is at ${url}
+
+  Username: ${username}
+  Password: ${password}
+
+Three services, each under its own key:
+  ${curl} -H "X-Aggregator-Strategy: keyed" ${url}/stats
+
+One merged answer: a user, their reviews, and each review's product:
+  ${curl} ${url}/users/1
+
+The same from two services only, so that the products stay stubs:
+  ${curl} -H "X-Aggregator-Targets: users,reviews" ${url}/users/1
+
+The merged API is at ${url}/_gateway/docs. Press Ctrl+C to stop.
+`;
+}
+
+export async function demoCommand(port: number): Promise<void> {
+  const demo = await startDemo(port).catch((error: unknown) => {
+    if ((error as NodeJS.ErrnoException).code !== 'EADDRINUSE') throw error;
+    throw new Error(`Port ${port} is taken. Choose another with --port, or with npm: npm start -- --port 0`);
+  });
+  // The handlers stay: under npm, Ctrl+C arrives twice, from the terminal and from npm.
+  const stopped = new Promise((resolve) => SIGNALS.forEach((signal) => process.on(signal, resolve)));
+  process.stdout.write(instructionsFor(demo));
+  await stopped;
+  await demo.close();
+}

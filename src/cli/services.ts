@@ -1,0 +1,105 @@
+import { isIPv6 } from 'node:net';
+import { addressFromEnvironment } from '../config/listen.js';
+import type { Config } from '../config/schema.js';
+import { webUrl } from '../config/values.js';
+import { fieldsOf } from '../openapi/fields.js';
+import { loadDocument } from '../openapi/load.js';
+import { claimName } from '../openapi/names.js';
+import { createWebClient, type WebClient } from '../upstream/web-client.js';
+
+interface NamedService {
+  identifier: string;
+  url: string;
+}
+
+/** What a service turned out to be. */
+type Finding = NamedService & ({ kind: 'openapi'; path: string } | { kind: 'undocumented' | 'down' });
+
+const DOCUMENT_PATHS = ['/openapi.json', '/openapi.yaml', '/swagger.json', '/v3/api-docs'] as const;
+const PROBE_TIMEOUT_MS = 3000;
+const DEFAULT_PORT = 8000;
+
+/** The config behind `start --services`. `list` holds `URL` or `name=URL`, with commas between. */
+export async function configForServices(
+  list: string,
+  {
+    host = '127.0.0.1',
+    port = addressFromEnvironment()?.port ?? DEFAULT_PORT,
+  }: { host?: string; port?: number },
+): Promise<Config> {
+  const services = parseServices(list);
+  const web = createWebClient();
+  try {
+    const findings = await Promise.all(services.map((service) => examine(service, web)));
+    return {
+      server: { listen: `${isIPv6(host) ? `[${host}]` : host}:${port}` },
+      routes: [restRoute(findings)],
+    };
+  } finally {
+    await web.close();
+  }
+}
+
+function parseServices(list: string): NamedService[] {
+  const entries = list.split(',').flatMap((entry) => entry.trim() || []);
+  if (entries.length === 0) throw new Error('--services needs at least one URL.');
+  const given = entries.map((entry, index) => {
+    const [, name, url = entry] = /^([^=/:]+)=(.*)$/s.exec(entry) ?? [];
+    // The entry is not repeated: it may hold a password.
+    if (!webUrl.safeParse(url).success) {
+      throw new Error(
+        `Service ${index + 1} of --services must be a URL such as http://localhost:4001, or name=URL.`,
+      );
+    }
+    return { name, url };
+  });
+  const taken = new Set(given.flatMap(({ name }) => name ?? []));
+  return given.map(({ name, url }) => ({
+    identifier: name ?? claimName(new URL(url).host.replaceAll(/[^\w.-]+/g, '-'), taken),
+    url,
+  }));
+}
+
+async function examine(service: NamedService, web: WebClient): Promise<Finding> {
+  const { origin, pathname } = new URL(service.url);
+  try {
+    await web.fetch(origin + pathname, { method: 'HEAD', signal: AbortSignal.timeout(PROBE_TIMEOUT_MS) });
+  } catch {
+    return { ...service, kind: 'down' };
+  }
+  const found = await Promise.all(DOCUMENT_PATHS.map((path) => hasDocumentAt(service, path, web)));
+  const path = DOCUMENT_PATHS[found.indexOf(true)];
+  return path === undefined ? { ...service, kind: 'undocumented' } : { ...service, kind: 'openapi', path };
+}
+
+async function hasDocumentAt(service: NamedService, path: string, web: WebClient): Promise<boolean> {
+  const url = new URL(service.url);
+  url.pathname = url.pathname.replace(/\/*$/, path);
+  // Many servers answer any path with 200, so the content must say what it is.
+  const document = fieldsOf(
+    await loadDocument(url.href, (file) => web.getBytes(file)).catch(() => undefined),
+  );
+  return ['paths', 'openapi', 'swagger'].some((field) => field in document);
+}
+
+function restRoute(findings: Finding[]): Config['routes'][number] {
+  return {
+    name: 'api',
+    aggregation: { always: true, strategy: 'merge' },
+    aggregate_endpoints: findings.map((it) => ({
+      identifier: it.identifier,
+      url: it.url,
+      openapi: documentPathOf(it),
+    })),
+  };
+}
+
+function documentPathOf(finding: Finding): string | undefined {
+  if (finding.kind === 'openapi') return finding.path;
+  const isDown = finding.kind === 'down';
+  const warning = isDown
+    ? `can't be reached; its document will be looked for at ${DOCUMENT_PATHS[0]}`
+    : `has no document at ${DOCUMENT_PATHS.join(', ')}; it will get every GET`;
+  process.stderr.write(`warning: ${finding.identifier} ${warning}\n`);
+  return isDown ? DOCUMENT_PATHS[0] : undefined;
+}

@@ -1,0 +1,64 @@
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import type { Server } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import type Koa from 'koa';
+import { createGateway, type Gateway } from '../gateway.js';
+import { createServices } from './services.js';
+import { createSite } from './site.js';
+
+export interface Demo {
+  readonly url: string;
+  readonly username: string;
+  readonly password: string;
+  close(): Promise<void>;
+}
+
+/** Serves the site and the three services on loopback, behind a gateway on `port`. */
+export async function startDemo(port: number): Promise<Demo> {
+  const account = { username: 'demo', password: randomBytes(8).toString('hex') };
+  const servers: Server[] = [];
+  let gateway: Gateway | undefined;
+
+  async function serve(app: Koa): Promise<string> {
+    const server = app.listen(0, '127.0.0.1');
+    servers.push(server);
+    await once(server, 'listening');
+    return `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+  }
+
+  async function close(): Promise<void> {
+    await gateway?.close();
+    for (const server of servers) server.close().closeAllConnections();
+  }
+
+  try {
+    const endpoints = Object.entries(createServices()).map(async ([identifier, app]) => ({
+      identifier,
+      url: await serve(app),
+      openapi: '/openapi.json',
+    }));
+    gateway = await createGateway({
+      server: {
+        listen: `127.0.0.1:${port}`,
+        session_key: randomBytes(32).toString('hex'),
+        shutdown_timeout: '1s',
+      },
+      logging: { level: 'warn' },
+      routes: [
+        {
+          name: 'demo',
+          aggregate_endpoints: await Promise.all(endpoints),
+          upstream: await serve(createSite()),
+          includes: ['/users/**', '/products/**', '/stats'],
+          aggregation: { always: true, strategy: 'merge', on_failure: 'partial' },
+          auth: { basic_auth: [account] },
+        },
+      ],
+    });
+    return { ...account, url: await gateway.listen(), close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}

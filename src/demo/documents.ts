@@ -1,0 +1,59 @@
+import type { Fields } from '../openapi/types.js';
+
+// The documents are as loose as the gateway takes them, and nothing in them is written for it.
+
+const text = { type: 'string' };
+
+function named(name: string): Fields {
+  return { $ref: `#/components/schemas/${name}` };
+}
+
+function object(properties: Fields): Fields {
+  return { type: 'object', properties };
+}
+
+function json(schema: Fields): Fields {
+  return { content: { 'application/json': { schema } } };
+}
+
+function get(schema: Fields): Fields {
+  return { get: { responses: { 200: json(schema) } } };
+}
+
+function stats(counted: string): Fields {
+  return get(object({ [counted]: { type: 'integer' } }));
+}
+
+export const usersDocument = {
+  paths: {
+    '/users/{user_id}': {
+      ...get(named('User')),
+      put: {
+        summary: 'Rename a user',
+        requestBody: { required: true, ...json({ ...object({ name: text }), required: ['name'] }) },
+        responses: {
+          200: { description: 'The renamed user', ...json(named('User')) },
+          400: { description: 'The name is missing or too long' },
+          404: { description: 'There is no such user' },
+        },
+      },
+    },
+    '/stats': stats('users'),
+  },
+  components: { schemas: { User: object({ name: text }) } },
+};
+
+export const reviewsDocument = {
+  paths: { '/users/{user_id}': get(named('User')), '/stats': stats('reviews') },
+  components: {
+    schemas: {
+      User: object({ reviews: { type: 'array', items: named('Review') } }),
+      Review: object({ body: text, product: named('Product') }),
+    },
+  },
+};
+
+export const productsDocument = {
+  paths: { '/products/{product_id}': get(named('Product')), '/stats': stats('products') },
+  components: { schemas: { Product: object({ id: text, name: text }) } },
+};

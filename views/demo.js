@@ -1,0 +1,52 @@
+const form = document.querySelector('form');
+const [sent, report, answer] = ['sent', 'report', 'answer'].map((id) => document.getElementById(id));
+let latest;
+
+function span(textContent, className = '') {
+  return Object.assign(document.createElement('span'), { textContent, className });
+}
+
+function highlighted(value) {
+  const pieces = JSON.stringify(value, null, 2).split(/("(?:[^"\\]|\\.)*":?)/);
+  return pieces.map((piece, at) =>
+    at % 2 === 0 ? piece : span(piece, piece.endsWith(':') ? 'name' : 'text'),
+  );
+}
+
+function summaryOf({ ok, status, headers }) {
+  const failed = headers.get('X-Aggregator-Failed');
+  const timings = headers.get('Server-Timing')?.split(', ') ?? [];
+  return [
+    span(`Status ${status}`, ok ? 'good' : 'bad'),
+    ...(failed ? [span(`Incomplete: ${failed}`, 'bad')] : []),
+    ...timings.filter(Boolean).map((timing) => span(`${timing.replace(';dur=', ' ')} ms`)),
+  ];
+}
+
+function show(summary, body = []) {
+  report.replaceChildren(...summary);
+  answer.replaceChildren(...body);
+}
+
+async function ask() {
+  latest?.abort();
+  const { signal } = (latest = new AbortController());
+  const path = form.elements.path.value;
+  const targets = [...form.querySelectorAll('[name=target]:checked')].map(({ value }) => value);
+  const headers = {
+    'X-Aggregator-Strategy': form.elements.strategy.value,
+    'X-Aggregator-Targets': targets.join(','),
+  };
+  sent.textContent = [`GET ${path}`, ...Object.entries(headers).map((pair) => pair.join(': '))].join('\n');
+  if (targets.length === 0) return show([span('Choose at least one target', 'bad')]);
+  try {
+    const response = await fetch(`.${path}`, { headers, signal });
+    if (response.status === 401) return location.reload();
+    show(summaryOf(response), highlighted(await response.json()));
+  } catch {
+    if (!signal.aborted) show([span('The demo is not answering', 'bad')]);
+  }
+}
+
+form.addEventListener('change', ask);
+await ask();
