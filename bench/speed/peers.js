@@ -1,0 +1,85 @@
+import { execFileSync } from 'node:child_process';
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { THIS_CHECKOUT } from '../rig/gateway.js';
+import { startNginxProxy } from '../rig/nginx.js';
+
+/** Installs the peers that come from npm if they are missing, and names their versions. */
+export function requireNpmPeers() {
+  const cwd = join(THIS_CHECKOUT, 'bench');
+  const read = (file) => JSON.parse(readFileSync(join(cwd, file), 'utf8'));
+  const manifests = Object.keys(read('package.json').dependencies).map(
+    (name) => `node_modules/${name}/package.json`,
+  );
+  if (!manifests.every((file) => existsSync(join(cwd, file)))) {
+    execFileSync('npm', ['ci', '--prefix', cwd], { cwd, stdio: ['ignore', process.stderr, process.stderr] });
+  }
+  return manifests.map(read).map(({ name, version }) => `${name} ${version}`);
+}
+
+export const nodePeer =
+  (program) =>
+  async ({ rig, cores, origin, issuer, endpoints }, name) => {
+    const port = await rig.freePort();
+    const settings = { port, upstream: origin.url, endpoints: endpoints(3), jwtCheck: issuer.jwtCheck };
+    const file = fileURLToPath(new URL(`peers/${program}.js`, import.meta.url));
+    return rig.serve(name, port, [process.execPath, file, JSON.stringify(settings)], { core: cores.program });
+  };
+
+export const nginx = ({ rig, cores, origin }) => startNginxProxy(rig, [origin], { core: cores.program });
+
+export async function haproxy({ rig, cores, origin, issuer }) {
+  const port = await rig.freePort();
+  const keyFile = rig.write('issuer.pem', issuer.publicKey);
+  const refuseUnless = 'http-request deny deny_status 401 unless';
+  const config = rig.write(
+    'haproxy.cfg',
+    `global
+      nbthread 1
+      maxconn 1024
+    defaults
+      mode http
+      timeout connect 5s
+      timeout client 60s
+      timeout server 60s
+    listen proxy
+      bind 127.0.0.1:${port}
+      http-reuse always
+      http-request set-var(txn.token) http_auth_bearer
+      http-request set-var(txn.now) date()
+      ${refuseUnless} { var(txn.token),jwt_header_query('$.alg') -m str RS256 }
+      ${refuseUnless} { var(txn.token),jwt_payload_query('$.iss') -m str ${issuer.name} }
+      ${refuseUnless} { var(txn.token),jwt_payload_query('$.exp','int'),sub(txn.now) -m int gt 0 }
+      ${refuseUnless} { var(txn.token),jwt_verify(RS256,"${keyFile}") -m int 1 }
+      server origin 127.0.0.1:${origin.port}\n`,
+  );
+  return rig.serve('haproxy', port, ['haproxy', '-db', '-f', config], { core: cores.program });
+}
+
+export async function caddy({ rig, cores, origin }) {
+  const port = await rig.freePort();
+  const config = rig.write(
+    'Caddyfile',
+    `{
+      admin off
+      auto_https off
+      log {
+        level FATAL
+      }
+    }
+    http://:${port} {
+      bind 127.0.0.1
+      reverse_proxy 127.0.0.1:${origin.port} {
+        transport http {
+          keepalive_idle_conns_per_host 128
+          compression off
+        }
+      }
+    }\n`,
+  );
+  return rig.serve('caddy', port, ['caddy', 'run', '--config', config, '--adapter', 'caddyfile'], {
+    core: cores.program,
+    env: { GOMAXPROCS: '1', HOME: rig.folder, XDG_DATA_HOME: rig.folder, XDG_CONFIG_HOME: rig.folder },
+  });
+}

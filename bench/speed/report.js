@@ -1,0 +1,50 @@
+import { describeMachine, figure, markdownTable, median, medianWithRange } from '../rig/figures.js';
+import { TARGET_HEADINGS, targetRows } from './targets.js';
+
+const CASE_HEADINGS = [
+  'Case',
+  'Program and work',
+  'Connections',
+  'Requests/s (range)',
+  'p99, ms',
+  'CPU per request, µs',
+  'Core busy',
+  'Peak MB',
+];
+
+function caseRow({ name, title, connections, turns }) {
+  const all = (measure) => turns.map((turn) => turn[measure]);
+  return [
+    `\`${name}\``,
+    title,
+    connections,
+    medianWithRange(all('rate'), median(all('rate')) < 100 ? 1 : 0),
+    figure(median(all('p99')), 1),
+    figure(median(all('cpuMicroseconds'))),
+    `${figure(median(all('busyPercent')))}%`,
+    figure(turns.at(-1).peakMB),
+  ];
+}
+
+function describeMethod(results, { tokens, cacheSize }, { rounds, seconds, warmUp }) {
+  const sentences = [
+    `Interleaved rounds: ${rounds} of ${seconds} s.`,
+    `Each case is first warmed until its CPU time per request stops falling, for at most ${warmUp} s.`,
+    'The program under test has one core; wrk and the services share another.',
+    'A ratio is the median of the ratios within each round.',
+  ];
+  if (results.has('new-tokens')) {
+    sentences.push(
+      `"Every token new" takes ${figure(tokens.length)} tokens in turn, across rounds. The gateway remembers the`,
+      `last ${figure(cacheSize)}, so it verifies the signature on every request.`,
+    );
+  }
+  return sentences.join('\n');
+}
+
+export function report({ stage, results, singleRows, versions, options }) {
+  const targets = markdownTable(TARGET_HEADINGS, [...targetRows(results), ...singleRows]);
+  const cases = markdownTable(CASE_HEADINGS, [...results.values()].map(caseRow));
+  const caseSection = results.size > 0 ? ['### Cases', cases, describeMethod(results, stage, options)] : [];
+  return ['### Targets', targets, ...caseSection, describeMachine(versions)].join('\n\n');
+}
