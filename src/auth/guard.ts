@@ -1,13 +1,14 @@
 import type { EndpointSettings, RouteSettings } from '../config/route-schema.js';
-import type { Settings } from '../config/schema.js';
 import type { Exchange } from '../http/exchange.js';
 import type { OwnRouter } from '../http/own-routes.js';
-import type { Log } from '../observe/log.js';
-import type { Store } from '../store/store.js';
-import type { WebClient } from '../upstream/web-client.js';
+import { HttpProblem } from '../http/problem.js';
+import { methodOverrides } from './access.js';
+import type { GuardParts } from './assemble.js';
+import type { Gate } from './gate.js';
+import { createCookieFilter } from './login/cookie-names.js';
+import { createRefusalLog } from './refusal.js';
 
-/** Whether a caller may reach one endpoint. */
-export type Gate = (exchange: Exchange) => boolean | Promise<boolean>;
+export type { Gate };
 
 /** A route's auth stage. Every route has one: an open route must keep the gateway's cookies back too. */
 export interface Guard {
@@ -28,23 +29,44 @@ export interface Guard {
   mount(router: OwnRouter): void;
 }
 
-export interface GuardParts {
-  settings: Settings;
-  store: Store;
-  web: WebClient;
-  log: Log;
+function knowNobody(): never {
+  throw new HttpProblem(401, 'This route identifies nobody.', { headers: { 'www-authenticate': 'Bearer' } });
 }
 
-export function createGuard(route: RouteSettings, _parts: GuardParts): Promise<Guard> {
-  if (route.auth ?? route.aggregate_endpoints.some((endpoint) => endpoint.jwt_checks.length > 0)) {
-    throw new Error('auth is not available yet');
+/** The code for signing in is loaded only when a route needs it. */
+export async function createGuard(route: RouteSettings, parts: GuardParts): Promise<Guard> {
+  const { auth, aggregate_endpoints: endpoints } = route;
+  const hasGates = endpoints.some(({ scopes, jwt_checks: checks }) => scopes.length + checks.length > 0);
+  const gates = hasGates ? await import('./gate.js') : undefined;
+  const doorkeeper = auth && (await (await import('./assemble.js')).assemble(route, auth, parts));
+  const filterCookies = createCookieFilter(parts.settings.routes);
+  const passesThrough = ({ method }: Exchange): boolean => method === 'OPTIONS' && route.options_passthrough;
+
+  function keepCookiesBack(exchange: Exchange): void {
+    if (exchange.cookie !== undefined) exchange.cookie = filterCookies(exchange.cookie);
   }
-  return Promise.resolve({
-    admit: () => true,
-    admitToOwnPage: () => true,
-    recognise: () => Promise.resolve(),
-    permits: () => true,
-    gateFor: () => undefined,
-    mount: () => {},
-  });
+
+  return {
+    admit(exchange) {
+      keepCookiesBack(exchange);
+      if (!passesThrough(exchange)) return doorkeeper?.admit(exchange) ?? true;
+      if ((auth ?? gates) && methodOverrides(exchange, exchange.search).length > 0) {
+        throw new HttpProblem(400, 'An OPTIONS request may not stand for another method.');
+      }
+      return true;
+    },
+    admitToOwnPage(exchange) {
+      keepCookiesBack(exchange);
+      return doorkeeper?.admitToOwnPage(exchange) ?? true;
+    },
+    async recognise(exchange) {
+      if (!passesThrough(exchange)) await doorkeeper?.recognise(exchange);
+    },
+    permits: (exchange, method, path) => doorkeeper?.permits(exchange, method, path) ?? true,
+    gateFor: (endpoint) => gates?.createGate(endpoint, parts.web, createRefusalLog(route.name, parts.log)),
+    mount(router) {
+      if (doorkeeper) doorkeeper.mount(router);
+      else router.all(['/whoami', '/auth'], knowNobody);
+    },
+  };
 }

@@ -1,7 +1,10 @@
 import type { Log } from '../observe/log.js';
+import { createMemoryStore } from './memory.js';
 import type { Store } from './store.js';
 
-export function openStore(location: string, _log: Log): Promise<Store> {
-  if (location !== 'memory') throw new Error('the Redis store is not available yet');
-  return Promise.resolve({ close: () => Promise.resolve() });
+/** Opens what `server.store` names. A Redis that is down does not stop this. */
+export async function openStore(location: string, log: Log): Promise<Store> {
+  if (location === 'memory') return createMemoryStore();
+  const { openRedisStore } = await import('./redis.js');
+  return openRedisStore(location, log);
 }

@@ -1,0 +1,102 @@
+import type { KeyObject } from 'node:crypto';
+import type { CryptoKey, JWTPayload, JWTVerifyOptions } from 'jose';
+import { decodeProtectedHeader } from 'jose/decode/protected_header';
+import { jwtVerify } from 'jose/jwt/verify';
+import type { JwtCheckSettings } from '../../config/auth-schema.js';
+import { importVerificationKey } from '../../config/keys.js';
+import type { WebClient } from '../../upstream/web-client.js';
+import { identityOf, type Verified } from '../identity.js';
+import { ProviderFailure, Refusal } from '../refusal.js';
+import { VerifiedCache } from '../verified-cache.js';
+import { readClaims, scopesIn, usernameIn } from './claims.js';
+import { KeySet } from './key-set.js';
+
+/** A token is checked again this often, so that a key which was withdrawn stops working. */
+const RECHECK_MS = 5 * 60_000;
+
+interface Check {
+  settings: JwtCheckSettings;
+  options: JWTVerifyOptions;
+  keys: KeyObject | KeySet;
+}
+
+/** The token in an `Authorization` header, if that is what it holds. */
+export function bearerToken(header: string | undefined): string | undefined {
+  return header !== undefined && /^bearer /i.test(header) ? header.slice(7).trimStart() : undefined;
+}
+
+async function keysFor({ keys, settings }: Check, token: string): Promise<(KeyObject | CryptoKey)[]> {
+  if (!(keys instanceof KeySet)) return [keys];
+  const { alg, kid } = decodeProtectedHeader(token);
+  return alg === settings.alg ? keys.keysFor({ alg, kid }) : [];
+}
+
+function accept(token: string, claims: JWTPayload, settings: JwtCheckSettings): Verified {
+  const { clock_tolerance: tolerance, username_claim: nameClaim, scopes_claim: scopesClaim } = settings;
+  const { iat = 0, exp = Infinity } = claims;
+  const now = Date.now();
+  if (iat * 1000 > now + tolerance && !settings.not_verify_expire)
+    throw new Error('"iat" lies in the future');
+  const username = usernameIn(claims, nameClaim);
+  if (nameClaim && username === undefined) throw new Error(`the claim ${nameClaim} holds no name`);
+  return {
+    identity: identityOf({ username: username ?? '', scopes: scopesIn(claims, scopesClaim), claims, token }),
+    until: Math.min(exp * 1000 + tolerance, now + RECHECK_MS),
+  };
+}
+
+/** One list of `jwt_checks`, with the tokens that have passed it. */
+export class JwtVerifier {
+  readonly #checks: readonly Check[];
+  readonly #cache = new VerifiedCache();
+
+  constructor(checks: readonly JwtCheckSettings[], web: WebClient) {
+    this.#checks = checks.map((settings) => {
+      const { alg, issuer, audience, secret = '', jwks_url: url } = settings;
+      return {
+        settings,
+        options: { algorithms: [alg], issuer, audience, clockTolerance: settings.clock_tolerance / 1000 },
+        keys: url ? new KeySet(url, web) : importVerificationKey(alg, secret),
+      };
+    });
+  }
+
+  hasCheckFor(token: string): boolean {
+    return this.#checksFor(token).length > 0;
+  }
+
+  /** Answers at once for a token that it has seen. Rejects with a Refusal, or a ProviderFailure. */
+  verify(token: string): Verified | Promise<Verified> {
+    return this.#cache.get(token) ?? this.#verifyAnew(token);
+  }
+
+  #checksFor(token: string): Check[] {
+    const { iss } = readClaims(token);
+    return this.#checks.filter(({ settings }) => settings.issuer === iss);
+  }
+
+  async #verifyAnew(token: string): Promise<Verified> {
+    // jose compares the issuer too, so one check needs no look at the token beforehand.
+    const isLone = this.#checks.length === 1 && !(this.#checks[0]?.keys instanceof KeySet);
+    const checks = isLone ? this.#checks : this.#checksFor(token);
+    const failures: unknown[] = [];
+    const note = (failure: unknown): [] => (failures.push(failure), []);
+    for (const check of checks) {
+      for (const key of await keysFor(check, token).catch(note)) {
+        try {
+          const { payload } = await jwtVerify(token, key, check.options);
+          const verified = accept(token, payload, check.settings);
+          this.#cache.set(token, verified);
+          return verified;
+        } catch (failure) {
+          note(failure);
+        }
+      }
+    }
+    const outage = failures.find((failure) => failure instanceof ProviderFailure);
+    if (outage) throw outage;
+    const reasons = failures.map((failure) => (failure as Error).message).join('; ');
+    const otherwise = checks.length > 0 ? 'no key fits it' : 'it is no JWT of an issuer in jwt_checks';
+    throw new Refusal(`bad token: ${reasons || otherwise}`);
+  }
+}

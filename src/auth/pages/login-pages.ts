@@ -1,0 +1,98 @@
+import { readBody } from '../../http/body.js';
+import type { Exchange } from '../../http/exchange.js';
+import type { OwnRouter } from '../../http/own-routes.js';
+import { HttpProblem } from '../../http/problem.js';
+import type { Logins } from '../login/logins.js';
+import type { Origins } from '../origin.js';
+import type { Passwords } from '../password/passwords.js';
+import type { OidcProvider } from '../provider/oidc.js';
+import type { OidcFlow } from './oidc-flow.js';
+import type { Reception } from './reception.js';
+import type { Screens } from './screens.js';
+import { nextUrl, ownPageUrl, requestedUrl, seeOther } from './urls.js';
+
+const MAX_FORM_BYTES = 32 * 1024;
+
+export interface LoginPagesParts {
+  screens: Screens;
+  reception: Reception;
+  logins: Logins;
+  origins: Origins;
+  passwords: Passwords | undefined;
+  oidc: { provider: OidcProvider; flow: OidcFlow } | undefined;
+}
+
+function isForm({ ctx }: Exchange): boolean {
+  return /^application\/x-www-form-urlencoded\b/i.test(ctx.req.headers['content-type'] ?? '');
+}
+
+async function readForm({ ctx }: Exchange): Promise<URLSearchParams> {
+  return new URLSearchParams((await readBody(ctx.req, MAX_FORM_BYTES)).toString());
+}
+
+/** `_gateway/login` and `_gateway/logout`. */
+export class LoginPages {
+  readonly #parts: LoginPagesParts;
+
+  constructor(parts: LoginPagesParts) {
+    this.#parts = parts;
+  }
+
+  mount(router: OwnRouter): void {
+    const { screens, oidc } = this.#parts;
+    router.get('/login', ({ exchange }) => {
+      const news = exchange.search === '?signed_out' ? 'You are signed out.' : undefined;
+      screens.sendLogin(exchange, 200, { next: nextUrl(exchange), news });
+    });
+    router.post('/login', ({ exchange }) => this.#logIn(exchange));
+    router.get('/logout', ({ exchange }) => screens.sendLogout(exchange, 200));
+    router.post('/logout', ({ exchange }) => this.#logOut(exchange));
+    oidc?.flow.mount(router);
+  }
+
+  /** Takes a signed-out post to a protected URL as a sign-in, if it is one. It may use up the body. */
+  async takeStrayForm(exchange: Exchange): Promise<boolean> {
+    const { passwords, origins } = this.#parts;
+    if (!passwords || exchange.method !== 'POST' || !isForm(exchange)) return false;
+    const form = await readForm(exchange).catch(() => undefined);
+    if (!form?.has('username') || !form.has('password')) return false;
+    origins.refuseForeignPost(exchange);
+    await this.#checkPassword(exchange, passwords, form, requestedUrl(exchange));
+    return true;
+  }
+
+  async #logIn(exchange: Exchange): Promise<void> {
+    const { passwords, oidc, origins } = this.#parts;
+    origins.refuseForeignPost(exchange);
+    const form = isForm(exchange) ? await readForm(exchange) : undefined;
+    if (oidc && !(passwords && form?.has('username'))) return oidc.flow.start(exchange, nextUrl(exchange));
+    if (!passwords || !form)
+      throw new HttpProblem(415, 'Send the form as application/x-www-form-urlencoded.');
+    return this.#checkPassword(exchange, passwords, form, nextUrl(exchange));
+  }
+
+  #checkPassword(
+    exchange: Exchange,
+    passwords: Passwords,
+    form: URLSearchParams,
+    next: string,
+  ): Promise<void> {
+    const credentials = { username: form.get('username') ?? '', password: form.get('password') ?? '' };
+    const screen = { next, username: credentials.username, alert: 'Wrong username or password.' };
+    return this.#parts.reception.receive(exchange, screen, () =>
+      passwords.check(exchange.client.ip, credentials),
+    );
+  }
+
+  async #logOut(exchange: Exchange): Promise<void> {
+    const { logins, origins, oidc } = this.#parts;
+    origins.refuseForeignPost(exchange);
+    const account = await logins.end(exchange);
+    // The login has ended here even if the provider is down.
+    const atProvider =
+      account && oidc?.provider.owns(account)
+        ? await oidc.provider.signOutUrl(account).catch(() => undefined)
+        : undefined;
+    seeOther(exchange, atProvider ?? ownPageUrl(exchange, 'login?signed_out'));
+  }
+}

@@ -1,0 +1,115 @@
+import { randomBytes } from 'node:crypto';
+import type { Exchange } from '../../http/exchange.js';
+import type { OwnRouter } from '../../http/own-routes.js';
+import { HttpProblem } from '../../http/problem.js';
+import type { Store } from '../../store/store.js';
+import { CookieJar } from '../login/cookie-jar.js';
+import { loginCookieName, NAME_SUFFIX_MARK } from '../login/cookie-names.js';
+import { Seal } from '../login/seal.js';
+import { SealedCookies } from '../login/sealed-cookies.js';
+import type { Origins } from '../origin.js';
+import type { OidcSettings } from '../provider/discovery.js';
+import type { Flow, OidcProvider } from '../provider/oidc.js';
+import { Refusal, type RefusalLog } from '../refusal.js';
+import type { Reception } from './reception.js';
+import { localUrl, nextUrl, ownPageUrl, seeOther } from './urls.js';
+
+const FLOW_MS = 10 * 60_000;
+const MAX_FLOWS = 5;
+/** A longer URL would swell the cookies that every request carries meanwhile. */
+const MAX_NEXT_LENGTH = 2048;
+
+export interface OidcFlowParts {
+  route: string;
+  keys: readonly string[];
+  settings: OidcSettings;
+  provider: OidcProvider;
+  reception: Reception;
+  origins: Origins;
+  store: Store;
+  logRefusal: RefusalLog;
+}
+
+function randomText(): string {
+  return randomBytes(32).toString('base64url');
+}
+
+/** The browser's way to the provider and back. Each sign-in has a cookie of its own, so tabs don't collide. */
+export class OidcFlow {
+  readonly #parts: OidcFlowParts;
+  readonly #cookies: SealedCookies<Flow & { next: string }>;
+  readonly #cookiePrefix: string;
+  readonly #callbackPaths: readonly string[];
+
+  constructor(parts: OidcFlowParts) {
+    const { route, keys, settings } = parts;
+    const { callback_path: path, redirect_uri: uri } = settings;
+    this.#parts = parts;
+    this.#cookies = new SealedCookies(new Seal(keys, route, 'flow'));
+    this.#cookiePrefix = `${loginCookieName(route)}${NAME_SUFFIX_MARK}flow-`;
+    this.#callbackPaths = [path ?? [], uri ? new URL(uri).pathname : []].flat();
+  }
+
+  mount(router: OwnRouter): void {
+    router.get('/callback', ({ exchange }) => this.#finish(exchange));
+    // The config may name other paths below the gateway's own.
+    router.get('/*page', ({ exchange }, next) => this.serveNamedPath(exchange) ?? next());
+  }
+
+  /** Answers if the whole path is `auth_path`, `callback_path` or that of `redirect_uri`. */
+  serveNamedPath(exchange: Exchange): Promise<void> | undefined {
+    const path = exchange.prefix + exchange.path;
+    const callbacks = this.#callbackPaths;
+    if (callbacks.includes(path) || callbacks.includes(exchange.client.prefix + path))
+      return this.#finish(exchange);
+    return path === this.#parts.settings.auth_path ? this.start(exchange, nextUrl(exchange)) : undefined;
+  }
+
+  async start(exchange: Exchange, wanted: string): Promise<void> {
+    const { provider, reception } = this.#parts;
+    const next = localUrl(exchange, wanted.length > MAX_NEXT_LENGTH ? undefined : wanted);
+    const redirectUri = this.#redirectUri(exchange);
+    const flow = { state: randomText(), nonce: randomText(), verifier: randomText(), redirectUri, next };
+    try {
+      const url = await provider.signInUrl(flow);
+      const underWay = new CookieJar(exchange).names().filter((name) => name.startsWith(this.#cookiePrefix));
+      for (const name of underWay.slice(0, 1 - MAX_FLOWS).slice(-MAX_FLOWS))
+        this.#cookies.remove(exchange, name);
+      await this.#cookies.write(exchange, this.#cookieFor(flow.state), flow, FLOW_MS);
+      seeOther(exchange, url);
+    } catch (error) {
+      reception.turnAway(exchange, { next }, error);
+    }
+  }
+
+  async #finish(exchange: Exchange): Promise<void> {
+    const { provider, reception, store, logRefusal } = this.#parts;
+    const state = new URLSearchParams(exchange.search).get('state') ?? '';
+    const flow = await this.#cookies.read(exchange, this.#cookieFor(state));
+    const screen = {
+      next: localUrl(exchange, flow?.next),
+      alert: 'The identity provider did not sign you in.',
+    };
+    await reception.receive(exchange, screen, async () => {
+      if (flow?.state !== state || (await store.count(`callback:${state}`, FLOW_MS)).count > 1) {
+        logRefusal(exchange, new Refusal("the callback's state is unknown to this browser, expired or used"));
+        throw new HttpProblem(400, 'This sign-in has expired or was used already. Please start again.');
+      }
+      this.#cookies.remove(exchange, this.#cookieFor(state));
+      const account = await provider.signIn(flow, exchange.search);
+      return { account, ...(await provider.identify(account)) };
+    });
+  }
+
+  #cookieFor(state: string): string {
+    return this.#cookiePrefix + state.slice(0, 8);
+  }
+
+  #redirectUri(exchange: Exchange): string {
+    const { settings, origins } = this.#parts;
+    const { redirect_uri: uri, callback_path: path } = settings;
+    return (
+      uri ?? origins.own(exchange) + (path ? exchange.client.prefix + path : ownPageUrl(exchange, 'callback'))
+    );
+  }
+}

@@ -1,0 +1,60 @@
+import type { Account, AccountSource } from '../account.js';
+import type { Verified } from '../identity.js';
+import { Limiter } from '../limiter.js';
+import { Refusal } from '../refusal.js';
+import type { LocalUsers } from './local-users.js';
+import type { Throttle } from './throttle.js';
+
+const MAX_LENGTH = 1024;
+// Both stay under the throttle's limit, so that right passwords alone never reach it.
+const BCRYPT_RUNS = 2;
+const GRANTS = 8;
+
+export interface Credentials {
+  username: string;
+  password: string;
+}
+
+export interface SignedIn extends Verified {
+  account: Account;
+}
+
+export interface PasswordSource extends AccountSource {
+  signIn(username: string, password: string): Promise<Account>;
+}
+
+/** Checks names and passwords, for the form and for Basic alike. */
+export class Passwords {
+  readonly throttle: Throttle;
+  readonly #users: LocalUsers;
+  readonly #provider: PasswordSource | undefined;
+  readonly #localLane = new Limiter(BCRYPT_RUNS);
+  readonly #providerLane = new Limiter(GRANTS);
+
+  constructor(users: LocalUsers, provider: PasswordSource | undefined, throttle: Throttle) {
+    this.#users = users;
+    this.#provider = provider;
+    this.throttle = throttle;
+  }
+
+  /** Rejects with a Refusal if they are wrong. `share` may answer in the place of the real check. */
+  async check(
+    ip: string,
+    { username, password }: Credentials,
+    share = (check: () => Promise<SignedIn>) => check(),
+  ): Promise<SignedIn> {
+    // A directory behind the provider may take an empty password for an anonymous sign-in.
+    if ([username, password].some(({ length }) => length === 0 || length > MAX_LENGTH)) {
+      throw new Refusal('the name or the password is empty or too long');
+    }
+    // A local user's password, right or wrong, is never shown to the provider.
+    const source = this.#provider && !this.#users.has(username) ? this.#provider : this.#users;
+    const lane = source === this.#users ? this.#localLane : this.#providerLane;
+    return this.throttle.attempt(ip, username, lane, () =>
+      share(async () => {
+        const account = await source.signIn(username, password);
+        return { account, ...(await source.identify(account)) };
+      }),
+    );
+  }
+}

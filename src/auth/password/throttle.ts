@@ -1,0 +1,82 @@
+import { createHash } from 'node:crypto';
+import { HttpProblem } from '../../http/problem.js';
+import { Counters } from '../../store/counters.js';
+import type { Store } from '../../store/store.js';
+import type { Limiter } from '../limiter.js';
+import { Refusal } from '../refusal.js';
+
+const MAX_FAILURES = 10;
+const WINDOW_MS = 60_000;
+
+/** An IPv6 client owns a whole /64. */
+function networkOf(ip: string): string {
+  if (!ip.includes(':')) return ip;
+  const [head = [], tail = []] = ip.split('::').map((half) => (half === '' ? [] : half.split(':')));
+  const zeros = Array.from({ length: 8 - head.length - tail.length }, () => '0');
+  return [...head, ...zeros, ...tail]
+    .slice(0, 4)
+    .map((group) => Number.parseInt(group, 16))
+    .join(':');
+}
+
+// Providers take many spellings for one name.
+function keyOf(ip: string, username: string): string {
+  return `${networkOf(ip)} ${username
+    .normalize('NFKD')
+    .replaceAll(/[\s\p{M}]/gu, '')
+    .toLowerCase()}`;
+}
+
+/** Bounds the guesses at one name's password from one address. */
+export class Throttle {
+  readonly #store: Store;
+  /** Stands in for a store that is down. */
+  readonly #spare = new Counters();
+  /** Attempts in this process that have not succeeded, whether or not they got a verdict. */
+  readonly #unproven = new Counters();
+
+  constructor(store: Store) {
+    this.#store = store;
+  }
+
+  /** While this holds, no password may be confirmed from a cache: that would answer guesses for free. */
+  isSuspect(ip: string, username: string): boolean {
+    return !this.#unproven.isEmpty && this.#unproven.peek(keyOf(ip, username)) >= MAX_FAILURES;
+  }
+
+  /** Runs `check` when `lane` has room, or throws 429. A Refusal from it counts as a failure. */
+  async attempt<Result>(
+    ip: string,
+    username: string,
+    lane: Limiter,
+    check: () => Promise<Result>,
+  ): Promise<Result> {
+    const key = keyOf(ip, username);
+    this.#unproven.count(key, WINDOW_MS);
+    const result = await lane.run(() => this.#counted(key, check));
+    this.#unproven.uncount(key);
+    return result;
+  }
+
+  // Counting comes first, and is taken back afterwards, so that guesses which race are all seen.
+  async #counted<Result>(key: string, check: () => Promise<Result>): Promise<Result> {
+    const storeKey = `guess:${createHash('sha256').update(key).digest('base64url')}`;
+    const shared = await this.#store.count(storeKey, WINDOW_MS).catch(() => undefined);
+    const { count, resetInMs } = shared ?? this.#spare.count(storeKey, WINDOW_MS);
+    let hasFailed = false;
+    try {
+      if (count > MAX_FAILURES) {
+        throw new HttpProblem(429, 'Too many failed attempts. Wait a minute, then try again.', {
+          headers: { 'retry-after': String(Math.max(1, Math.ceil(resetInMs / 1000))) },
+        });
+      }
+      return await check();
+    } catch (error) {
+      hasFailed = error instanceof Refusal;
+      throw error;
+    } finally {
+      if (!hasFailed && shared) await this.#store.uncount(storeKey).catch(() => {});
+      else if (!hasFailed) this.#spare.uncount(storeKey);
+    }
+  }
+}

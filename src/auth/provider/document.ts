@@ -1,0 +1,13 @@
+import type { WebClient } from '../../upstream/web-client.js';
+
+/** A JSON object that an identity provider publishes. */
+export async function fetchDocument(web: WebClient, url: URL): Promise<object> {
+  const text = new TextDecoder().decode(await web.getBytes(url, { accept: 'application/json' }));
+  try {
+    const document: unknown = JSON.parse(text);
+    if (typeof document === 'object' && document !== null) return document;
+  } catch {
+    // The parser's message would quote the answer.
+  }
+  throw new Error('the answer is not a JSON object');
+}
