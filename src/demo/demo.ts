@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import type { Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type Koa from 'koa';
-import { createGateway, type Gateway } from '../gateway.js';
+import { createGateway, type Gateway } from '../index.js';
 import { createServices } from './services.js';
 import { createSite } from './site.js';
 
