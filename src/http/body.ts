@@ -27,9 +27,8 @@ const MAX_PAUSE_MS = 60_000;
 /** A request's body, piece by piece. A client that stops sending is cut off; leaving early keeps its socket open. */
 export async function* bodyChunks(request: IncomingMessage): AsyncGenerator<Buffer, void> {
   if (request.readableDidRead) {
-    throw new Error(
-      'The request body was read before the gateway got it; mount the gateway ahead of body parsers.',
-    );
+    const cause = 'the body was read before the gateway got it; mount the gateway ahead of body parsers';
+    throw new HttpProblem(500, 'The gateway failed.', { cause });
   }
   let isWaiting = true;
   const pause = setTimeout(() => isWaiting && request.destroy(), MAX_PAUSE_MS).unref();

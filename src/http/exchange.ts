@@ -54,6 +54,8 @@ export interface Exchange {
   /** The socket's first bytes after the headers, when the request asks for a WebSocket. */
   readonly upgradeHead?: Buffer;
   identity?: Identity;
+  /** Something looks at the answer before it is sent, so a proxied one is left on `ctx`. */
+  holdsAnswer?: boolean;
   /**
    * The `Authorization` and `Cookie` headers that may go on to services. They start as the client's own;
    * the auth stage takes out what is meant for the gateway alone. An identity's header wins over them.

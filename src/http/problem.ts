@@ -17,6 +17,26 @@ export class HttpProblem extends Error {
   }
 }
 
+/** What a client may see of an error. Koa's `ctx.throw(403, 'why')` keeps its status and message. */
+export function asProblem(error: unknown, detail = 'The gateway failed.'): HttpProblem {
+  if (error instanceof HttpProblem) return error;
+  const { expose, status, headers } = (error ?? {}) as {
+    expose?: unknown;
+    status?: unknown;
+    headers?: Record<string, string>;
+  };
+  const isFromKoa =
+    error instanceof Error &&
+    typeof expose === 'boolean' &&
+    typeof status === 'number' &&
+    status >= 400 &&
+    status <= 599;
+  if (!isFromKoa) return new HttpProblem(500, detail, { cause: error });
+  return expose
+    ? new HttpProblem(status, error.message, { headers })
+    : new HttpProblem(status, detail, { cause: error });
+}
+
 /** An error and its causes on one line, for a log. */
 export function describeError(error: unknown, depth = 0): string {
   if (!(error instanceof Error))

@@ -1,16 +1,15 @@
 import type { RouteSettings } from '../config/route-schema.js';
 import { hasBody } from '../http/body.js';
 import type { Exchange, HeaderMap } from '../http/exchange.js';
-import { describeError } from '../http/problem.js';
+import { describeError, HttpProblem } from '../http/problem.js';
 import type { Log } from '../observe/log.js';
 import type { Call } from '../upstream/call.js';
-import { CallFailure } from '../upstream/failure.js';
 import { outgoingHeaders } from '../upstream/headers.js';
 import type { Service } from '../upstream/service.js';
 import { StreamedBody } from '../upstream/streamed-body.js';
 import type { Trust } from '../upstream/trust.js';
 import { mapLocation } from './location.js';
-import { relay, relayedHeaders } from './relay.js';
+import { hold, relay, relayedHeaders } from './relay.js';
 
 /** Passes a request to one service, and its answer back, both as streams. */
 export class Forwarder {
@@ -28,15 +27,20 @@ export class Forwarder {
     const call = this.#callFor(exchange, search);
     if (exchange.upgradeHead) {
       const { tunnel } = await import('./tunnel.js');
-      return tunnel(exchange, service.destination(call), call.timeout, this.#trust);
+      return service.connect(call, (destination) => tunnel(exchange, destination, call.timeout, this.#trust));
     }
     const reply = await service.stream(call);
+    if (this.#route.cors) {
+      // The route's list of origins is the only one.
+      delete reply.headers['access-control-allow-origin'];
+      delete reply.headers['access-control-allow-credentials'];
+    }
     const headers = relayedHeaders(reply.headers, exchange.ctx.res);
     if (typeof headers.location === 'string') {
       headers.location = mapLocation(headers.location, reply.address, exchange, this.#route.preserve_host);
     }
-    relay(exchange.ctx, reply, headers, (error) => {
-      if (!(error instanceof CallFailure)) return;
+    (exchange.holdsAnswer ? hold : relay)(exchange.ctx, reply, headers, (error) => {
+      if (!(error instanceof HttpProblem)) return;
       this.#log.warn(
         { id: exchange.id, route: this.#route.name, service: service.name },
         describeError(error),

@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import { pipeline } from 'node:stream';
+import { pipeline, Readable } from 'node:stream';
 import type { Context } from 'koa';
 import type { HeaderMap } from '../http/exchange.js';
 import type { Reply } from '../upstream/reply.js';
@@ -19,7 +19,8 @@ export function relayedHeaders(received: HeaderMap, response: ServerResponse): H
     const own = response.getHeader(name) as string | string[];
     const theirs = headers[name];
     if (theirs !== undefined && name === 'set-cookie') headers[name] = [own, theirs].flat();
-    else if (theirs !== undefined && name === 'vary') headers[name] = [theirs, own].flat().join(', ');
+    else if (theirs !== undefined && (name === 'vary' || name === 'access-control-expose-headers'))
+      headers[name] = [theirs, own].flat().join(', ');
     else headers[name] = own;
   }
   return headers;
@@ -34,7 +35,26 @@ export function relay(ctx: Context, reply: Reply, headers: HeaderMap, onBreak: (
     res.end(reply.body);
     return;
   }
-  // flushHeaders would write them as UTF-8, and so change bytes above 127.
-  res.write('', 'latin1');
+  sendHeaders(res);
   pipeline(reply.toStream(), res, (error) => error && onBreak(error));
+}
+
+/** Leaves a service's answer on `ctx`, where middleware can read and change it before Koa sends it. */
+export function hold(ctx: Context, reply: Reply, headers: HeaderMap, onBreak: (error: Error) => void): void {
+  ctx.status = reply.status;
+  ctx.body = reply.toStream().on('error', onBreak);
+  ctx.remove('Content-Type');
+  for (const [name, value] of Object.entries(headers))
+    if (value !== undefined) ctx.res.setHeader(name, value);
+}
+
+/** Koa would keep the headers of a stream back until its first piece, which for events may be minutes. */
+export function releaseHeld(ctx: Context): void {
+  if (ctx.body instanceof Readable && ctx.body.readableLength === 0 && ctx.respond !== false && ctx.writable)
+    sendHeaders(ctx.res);
+}
+
+// flushHeaders would write them as UTF-8, and so change bytes above 127.
+function sendHeaders(response: ServerResponse): void {
+  response.write('', 'latin1');
 }

@@ -6,6 +6,7 @@ const KINDS = {
   unreadable: [502, 'The answer of the service could not be read.'],
   oversized: [502, 'The answer of the service is larger than max_body.'],
   redirected: [502, 'The service redirects to another origin, or too often.'],
+  open: [503, 'The service is down, and is not called until it returns.'],
   slow: [504, 'The service did not answer in time.'],
 } as const;
 
@@ -17,7 +18,7 @@ export class CallFailure extends HttpProblem {
 
   constructor(kind: FailureKind, cause?: unknown) {
     const [status, detail] = KINDS[kind];
-    super(status, detail, { cause });
+    super(status, detail, { cause, headers: kind === 'open' ? { 'retry-after': '1' } : {} });
     this.kind = kind;
   }
 }

@@ -1,35 +1,27 @@
-import { buildConnector, Pool, type Dispatcher } from 'undici';
+import type { Dispatcher } from 'undici';
+import type { Exchange } from '../http/exchange.js';
 import type { ServiceAddress } from './address.js';
-import type { Trust } from './trust.js';
+import type { Health } from './health.js';
+import type { Reply } from './reply.js';
 
-/** One running copy of a service, with its connections. */
-export class Instance {
+export type FixedHeaders = Readonly<Record<string, string>>;
+
+/** One running copy of a service. */
+export interface Instance {
   readonly address: ServiceAddress;
-  readonly dispatcher: Dispatcher;
-
-  constructor(address: ServiceAddress, dispatcher: Dispatcher) {
-    this.address = address;
-    this.dispatcher = dispatcher;
-  }
+  /** From the config and the URL. They win over a call's own. */
+  readonly fixedHeaders: FixedHeaders | undefined;
+  /** Absent for a handler in this process, which can't be down. */
+  readonly health?: Health;
+  dispatch(options: Dispatcher.DispatchOptions, reply: Reply, exchange?: Exchange): void;
 }
 
 /** Where a service's calls go. */
 export interface Instances {
-  /** The instance for the next call, if possible another than `avoided`. */
-  pick(avoided?: Instance): Instance;
+  /** Present until the instances are first known. */
+  readonly pending?: Promise<void>;
+  readonly all: readonly Instance[];
+  /** The instance for the next call, if possible another than `avoided`. None while every circuit is open. */
+  pick(avoided?: Instance): Instance | undefined;
   close(): Promise<void>;
-}
-
-export function createPool(origin: string, trust: Trust): Pool {
-  const connect = buildConnector(trust);
-  return new Pool(origin, {
-    // undici would check the certificate against the Host header, which `preserve_host` leaves to the client.
-    connect: (options, done) => connect({ ...options, servername: undefined }, done),
-    // Calls keep their own time, and a quiet stream is never cut.
-    headersTimeout: 0,
-    bodyTimeout: 0,
-    // Below the 5 s after which many servers close an idle connection, so that we close it first.
-    keepAliveTimeout: 4000,
-    maxHeaderSize: 64 * 1024,
-  });
 }

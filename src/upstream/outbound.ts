@@ -1,8 +1,21 @@
+import type { Middleware } from 'koa';
 import type { RouteSettings } from '../config/route-schema.js';
+import type { Log } from '../observe/log.js';
+import type { Observer } from '../observe/observer.js';
 import { Balancer } from './balancer.js';
+import type { CallHook } from './hooks.js';
+import { InProcess, namedHandler } from './in-process.js';
+import type { FixedHeaders, Instances } from './instance.js';
 import { Service } from './service.js';
 import { createTrust, type Trust } from './trust.js';
 import { createWebClient, type WebClient } from './web-client.js';
+
+export interface OutboundParts {
+  log: Log;
+  observers: readonly Observer[];
+  callHooks: readonly CallHook[];
+  handlers: ReadonlyMap<string, Middleware>;
+}
 
 /** All of one route's ways out. They share its trust in certificates, and close with it. */
 export class Outbound {
@@ -10,29 +23,56 @@ export class Outbound {
   readonly web: WebClient;
   readonly services: Service[] = [];
   readonly #route: RouteSettings;
+  readonly #parts: OutboundParts;
+  #upstream: Service | undefined;
 
-  constructor(route: RouteSettings) {
+  constructor(route: RouteSettings, parts: OutboundParts) {
     this.#route = route;
+    this.#parts = parts;
     this.trust = createTrust(route);
     this.web = createWebClient(this.trust);
   }
 
-  /** `name` shows in logs and metrics. Each URL is one instance of the service. */
-  open(name: string, urls: readonly string[], fixedHeaders?: Readonly<Record<string, string>>): Service {
-    const service = new Service(name, new Balancer(urls, this.trust), fixedHeaders);
-    this.services.push(service);
-    return service;
+  /** `name` shows in logs and metrics. Each URL is one instance of the service, or names several by SRV. */
+  open(name: string, urls: readonly string[], fixedHeaders: FixedHeaders = {}): Service {
+    const { name: route, timeout, aggregation, aggregate_endpoints: endpoints } = this.#route;
+    const { log } = this.#parts;
+    const endpoint = endpoints.find(({ identifier }) => identifier === name);
+    const balancer = new Balancer(urls, {
+      trust: this.trust,
+      fixedHeaders,
+      timeout: endpoint ? (endpoint.timeout ?? aggregation.timeout) : timeout,
+      onCircuitChange: (instance, isOpen) =>
+        log.warn({ route, service: name, instance }, isOpen ? 'circuit opened' : 'circuit closed'),
+      onDiscoveryFailure: (message) => log.warn({ route, service: name }, message),
+    });
+    return this.#add(name, balancer);
   }
 
-  openUpstream(fixedHeaders?: Readonly<Record<string, string>>): Service {
-    const { identifier, upstream = [] } = this.#route;
-    if (typeof upstream === 'function' || String(upstream).startsWith('service:')) {
-      throw new Error('handlers are not available yet');
-    }
-    return this.open(identifier, [upstream].flat(), fixedHeaders);
+  /** The route's upstream. It is also the route's own endpoint, whose `headers` it always gets. */
+  get upstream(): Service | undefined {
+    this.#upstream ??= this.#openUpstream();
+    return this.#upstream;
   }
 
   async close(): Promise<void> {
     await Promise.all([this.web.close(), ...this.services.map((service) => service.close())]);
+  }
+
+  #openUpstream(): Service | undefined {
+    const { identifier, upstream, aggregate_endpoints: endpoints } = this.#route;
+    const headers = endpoints.find((endpoint) => endpoint.identifier === identifier)?.headers ?? {};
+    if (upstream === undefined) return undefined;
+    if (typeof upstream === 'function') return this.#add(identifier, new InProcess(upstream, headers));
+    const name = typeof upstream === 'string' && /^service:(.+)/.exec(upstream)?.[1];
+    if (name) return this.#add(identifier, new InProcess(namedHandler(name, this.#parts.handlers), headers));
+    return this.open(identifier, [upstream].flat(), headers);
+  }
+
+  #add(name: string, instances: Instances): Service {
+    const { observers, callHooks: hooks } = this.#parts;
+    const service = new Service(name, instances, { route: this.#route.name, observers, hooks });
+    this.services.push(service);
+    return service;
   }
 }

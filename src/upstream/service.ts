@@ -1,34 +1,50 @@
-import { withParameters } from '../http/query.js';
+import { HttpProblem } from '../http/problem.js';
+import { GIVEN_UP, type Observer } from '../observe/observer.js';
 import type { Answer, Call, Destination } from './call.js';
 import { decompress } from './decompress.js';
 import { CallFailure } from './failure.js';
-import type { Instance, Instances } from './instance.js';
-import { followRedirect, MAX_REDIRECTS } from './redirect.js';
-import { Reply } from './reply.js';
-import { StreamedBody } from './streamed-body.js';
+import type { CallHook } from './hooks.js';
+import type { Instances } from './instance.js';
+import { RecentCalls } from './recent.js';
+import type { Reply } from './reply.js';
+import { destinationAt, pickOrFail, send } from './send.js';
 
-const IDEMPOTENT_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
+export interface ServiceOptions {
+  route: string;
+  observers: readonly Observer[];
+  hooks: readonly CallHook[];
+}
 
 /** An upstream or endpoint: the one way in which a request reaches a service. */
 export class Service {
   readonly name: string;
+  readonly recent = new RecentCalls();
   readonly #instances: Instances;
-  readonly #fixedHeaders: Readonly<Record<string, string>>;
+  readonly #options: ServiceOptions;
 
-  constructor(name: string, instances: Instances, fixedHeaders: Readonly<Record<string, string>> = {}) {
+  constructor(name: string, instances: Instances, options: ServiceOptions) {
     this.name = name;
     this.#instances = instances;
-    this.#fixedHeaders = fixedHeaders;
+    this.#options = options;
+  }
+
+  get instanceCount(): number {
+    return this.#instances.all.length;
+  }
+
+  /** The instances whose circuit is closed. */
+  get instancesUp(): number {
+    return this.#instances.all.filter(({ health }) => !health?.isOpen).length;
   }
 
   /** Resolves as soon as the answer's headers are in; its body streams. Redirects are not followed. */
   stream(call: Call): Promise<Reply> {
-    return this.#send(call);
+    return this.#observe(call);
   }
 
   /** Reads a whole answer within the call's time-out, following redirects within the service's origin. */
   async fetch(call: Call, maxBytes: number): Promise<Answer> {
-    const { status, headers, body } = await this.#send(call, maxBytes);
+    const { status, headers, body } = await this.#observe(call, maxBytes);
     const encoding = headers['content-encoding'];
     return {
       status,
@@ -37,80 +53,54 @@ export class Service {
     };
   }
 
-  /** For a call that is made elsewhere, as a WebSocket's is. */
-  destination(call: Call): Destination {
-    return this.#destinationAt(this.#instances.pick(), call);
+  /** For a WebSocket, which `open` connects by its own means. */
+  async connect(call: Call, open: (destination: Destination) => Promise<void>): Promise<void> {
+    await this.#prepare(call);
+    const instance = pickOrFail(this.#instances);
+    if (!instance.health) throw new HttpProblem(501, 'This service takes no WebSocket.');
+    try {
+      await open(destinationAt(instance, call));
+      instance.health.succeeded();
+    } catch (error) {
+      if (error instanceof CallFailure && !call.cancellation?.reason) instance.health.failed();
+      throw error;
+    }
   }
 
   close(): Promise<void> {
     return this.#instances.close();
   }
 
-  async #send(firstCall: Call, maxBytes?: number): Promise<Reply> {
+  async #observe(call: Call, maxBytes?: number): Promise<Reply> {
+    const { route, observers, hooks } = this.#options;
+    const { method, path, headers, exchange } = call;
+    const observed = { route, service: this.name, method, path, headers, exchange };
+    const ends = observers.map((observer) => observer.onCall?.(observed));
     const startedAt = performance.now();
-    let call = firstCall;
-    let instance = this.#instances.pick();
-    let destination = this.#destinationAt(instance, call);
-    let mayRetry = call.mayRetry;
-    for (let redirects = 0, timeout = call.timeout; ;) {
-      const reply = dispatch(instance, destination, call, timeout, maxBytes);
-      let failure: Error | undefined;
-      try {
-        await reply.ready;
-      } catch (error) {
-        failure = error as Error;
-      }
-      const isWorthRetrying = failure
-        ? failure instanceof CallFailure && (failure.kind === 'unreachable' || failure.kind === 'broken')
-        : maxBytes === undefined && (reply.status === 502 || reply.status === 504);
-      if (isWorthRetrying && mayRetry && isSafeToRepeat(call, reply)) {
-        reply.discard();
-        mayRetry = false;
-        call = firstCall;
-        instance = this.#instances.pick(instance);
-        destination = this.#destinationAt(instance, call);
-      } else {
-        if (failure) throw failure;
-        const next = maxBytes === undefined ? undefined : followRedirect(call, destination, reply);
-        if (!next) return reply;
-        if (++redirects > MAX_REDIRECTS) throw new CallFailure('redirected');
-        // A redirect shows that the service has acted on the first request.
-        mayRetry &&= IDEMPOTENT_METHODS.has(firstCall.method);
-        [call, destination] = next;
-      }
-      if (maxBytes !== undefined)
-        timeout = Math.max(1, Math.round(call.timeout - (performance.now() - startedAt)));
+    let status = GIVEN_UP;
+    try {
+      if (hooks.length > 0 || this.#instances.pending) await this.#prepare(call);
+      const reply = await send(this.#instances, call, maxBytes);
+      status = reply.status;
+      return reply;
+    } catch (error) {
+      if (error instanceof HttpProblem) status = error.status;
+      throw error;
+    } finally {
+      const ms = performance.now() - startedAt;
+      if (status !== GIVEN_UP) this.recent.add(status, ms);
+      for (const end of ends) end?.(status, ms);
     }
   }
 
-  #destinationAt({ address }: Instance, { path, search, headers }: Call): Destination {
-    const { authorization } = address;
-    return {
-      address,
-      target:
-        (path === '' ? address.ownPath : address.basePath + path) + withParameters(search, address.search),
-      headers: { ...headers, ...(authorization && { authorization }), ...this.#fixedHeaders },
-    };
+  async #prepare({ method, path, headers, exchange }: Call): Promise<void> {
+    const { route, hooks } = this.#options;
+    await this.#instances.pending;
+    try {
+      for (const hook of hooks)
+        await hook({ route, service: this.name, method, path, headers }, exchange?.ctx);
+    } catch (cause) {
+      throw new HttpProblem(500, 'A hook failed.', { cause });
+    }
   }
-}
-
-function isSafeToRepeat({ method, body }: Call, { wasSent }: Reply): boolean {
-  return (!wasSent || IDEMPOTENT_METHODS.has(method)) && (!(body instanceof StreamedBody) || body.canReplay);
-}
-
-function dispatch(
-  instance: Instance,
-  { target, headers }: Destination,
-  call: Call,
-  timeout: number,
-  maxBytes?: number,
-): Reply {
-  const reply = new Reply(instance.address, timeout, call.cancellation, maxBytes);
-  const body = call.body instanceof StreamedBody ? call.body.stream(() => reply.extend()) : call.body;
-  // undici takes any async iterable as a body, though its types name only streams.
-  instance.dispatcher.dispatch(
-    { method: call.method, path: target, headers, body: body as Buffer | undefined },
-    reply,
-  );
-  return reply;
 }

@@ -1,0 +1,22 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+
+/** Calls `listener` once: when the response has been sent, or can no longer be. */
+export function onceClosed(
+  { socket }: IncomingMessage,
+  response: ServerResponse,
+  listener: () => void,
+): void {
+  if (response.socket && !socket.closed) {
+    response.on('close', listener);
+    return;
+  }
+  // A pipelined request waits for its turn on the socket, and hears nothing if that closes first.
+  const finish = (): void => {
+    socket.off('close', finish);
+    response.off('close', finish);
+    listener();
+  };
+  if (socket.closed) return queueMicrotask(listener);
+  socket.setMaxListeners(0).on('close', finish);
+  response.on('close', finish);
+}

@@ -1,0 +1,101 @@
+import { createServer } from 'node:http';
+import type { Socket } from 'node:net';
+import { duplexPair } from 'node:stream';
+import Koa, { type Context, type Middleware } from 'koa';
+import { Pool, type Dispatcher } from 'undici';
+import type { Exchange } from '../http/exchange.js';
+import { asProblem, HttpProblem } from '../http/problem.js';
+import { sendProblem } from '../http/send-problem.js';
+import { parseServiceUrl } from './address.js';
+import type { FixedHeaders, Instance, Instances } from './instance.js';
+import type { Reply } from './reply.js';
+
+const TICKET = 'x-meldgate-call';
+
+/**
+ * A Koa handler as a service. Calls reach it over streams in memory, not over the network, so it has
+ * a real request and response of its own, and proxying, aggregation and joins treat it like any other.
+ */
+export class InProcess implements Instance, Instances {
+  readonly address = parseServiceUrl('http://handler.invalid');
+  readonly fixedHeaders: FixedHeaders;
+  readonly all = [this];
+  readonly #pool: Pool;
+  readonly #waiting = new Map<string, { reply: Reply; exchange?: Exchange }>();
+  #tickets = 0;
+
+  constructor(handler: Middleware, fixedHeaders: FixedHeaders) {
+    this.fixedHeaders = fixedHeaders;
+    const app = new Koa({ proxy: true }).use((ctx) => this.#serve(ctx, handler));
+    // A body that fails halfway breaks the connection, and is logged on the calling side.
+    app.silent = true;
+    const handle = app.callback();
+    const server = createServer(
+      { maxHeaderSize: 128 * 1024 },
+      (request, response) => void handle(request, response),
+    );
+    this.#pool = new Pool(this.address.origin, {
+      headersTimeout: 0,
+      bodyTimeout: 0,
+      maxHeaderSize: 64 * 1024,
+      connect: (_target, done) => {
+        const [near, far] = duplexPair();
+        near.once('close', () => far.destroy());
+        far.once('close', () => near.push(null));
+        server.emit('connection', far);
+        queueMicrotask(() => done(null, near as Socket));
+      },
+    });
+  }
+
+  pick(): Instance {
+    return this;
+  }
+
+  dispatch(options: Dispatcher.DispatchOptions, reply: Reply, exchange?: Exchange): void {
+    const ticket = String(this.#tickets++);
+    const forget = (): boolean => this.#waiting.delete(ticket);
+    this.#waiting.set(ticket, { reply, exchange });
+    reply.ready.then(forget, forget);
+    this.#pool.dispatch(
+      { ...options, headers: { ...(options.headers as Record<string, string>), [TICKET]: ticket } },
+      reply,
+    );
+  }
+
+  close(): Promise<void> {
+    return this.#pool.destroy();
+  }
+
+  async #serve(ctx: Context, handler: Middleware): Promise<void> {
+    const call = this.#waiting.get(ctx.get(TICKET));
+    if (!call) return;
+    const { reply, exchange } = call;
+    delete ctx.req.headers[TICKET];
+    Object.assign(ctx.state, exchange?.ctx.state, { user: exchange?.identity?.user });
+    if (exchange) ctx.request.ip = exchange.client.ip;
+    try {
+      await handler(ctx, () => Promise.resolve());
+    } catch (error) {
+      const problem = asProblem(error, 'The handler failed.');
+      if (problem.status < 500 && !ctx.headerSent) sendProblem(ctx, problem, exchange?.id ?? '');
+      else reply.cancel(problem);
+    }
+  }
+}
+
+/** The handler for `service:api.shop.hello`: the most specific of that name, `api.shop`, `api` and `*`. */
+export function namedHandler(name: string, registered: ReadonlyMap<string, Middleware>): Middleware {
+  const labels = name.split('.');
+  const candidates = [
+    ...labels.map((_label, index) => labels.slice(0, labels.length - index).join('.')),
+    '*',
+  ];
+  return (ctx, next): unknown => {
+    const handler = candidates.map((candidate) => registered.get(candidate)).find(Boolean);
+    if (handler) return handler(ctx, next);
+    throw new HttpProblem(502, 'No service answers.', {
+      cause: `no handler is registered for service:${name}`,
+    });
+  };
+}

@@ -1,0 +1,93 @@
+import { withParameters } from '../http/query.js';
+import type { Call, Destination } from './call.js';
+import { CallFailure } from './failure.js';
+import { isOutage } from './health.js';
+import type { Instance, Instances } from './instance.js';
+import { followRedirect, MAX_REDIRECTS } from './redirect.js';
+import { Reply } from './reply.js';
+import { StreamedBody } from './streamed-body.js';
+
+const IDEMPOTENT_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
+
+/**
+ * Makes a call, and once more where that is safe and may help. Given `maxBytes` it reads the whole
+ * answer and follows redirects, all within the call's time-out.
+ */
+export async function send(instances: Instances, firstCall: Call, maxBytes?: number): Promise<Reply> {
+  const startedAt = performance.now();
+  const isWhole = maxBytes !== undefined;
+  let call = firstCall;
+  let instance = pickOrFail(instances);
+  let destination = destinationAt(instance, call);
+  let { mayRetry, timeout } = call;
+  for (let redirects = 0; ;) {
+    const reply = dispatch(instance, destination, call, timeout, maxBytes);
+    let failure: Error | undefined;
+    try {
+      await reply.ready;
+    } catch (error) {
+      failure = error as Error;
+    }
+    const kind = failure instanceof CallFailure ? failure.kind : undefined;
+    const isNetworkError = kind === 'unreachable' || kind === 'broken';
+    if (isNetworkError || kind === 'slow' || isOutage(reply.status)) instance.health?.failed();
+    else if (!failure) instance.health?.succeeded();
+
+    const isWorthRetrying = isNetworkError || (!isWhole && (reply.status === 502 || reply.status === 504));
+    const other = isWorthRetrying && mayRetry && isSafeToRepeat(call, reply) && instances.pick(instance);
+    if (other) {
+      reply.discard();
+      [mayRetry, call, instance] = [false, firstCall, other];
+      destination = destinationAt(instance, call);
+    } else {
+      if (failure) throw failure;
+      const next = isWhole && followRedirect(call, destination, reply);
+      if (!next) return reply;
+      if (++redirects > MAX_REDIRECTS) throw new CallFailure('redirected');
+      // A redirect shows that the service has acted on the first request.
+      mayRetry &&= IDEMPOTENT_METHODS.has(firstCall.method);
+      [call, destination] = next;
+    }
+    if (isWhole) timeout = Math.max(1, Math.round(call.timeout - (performance.now() - startedAt)));
+  }
+}
+
+export function pickOrFail(instances: Instances): Instance {
+  const instance = instances.pick();
+  if (!instance) throw new CallFailure('open');
+  return instance;
+}
+
+export function destinationAt(
+  { address, fixedHeaders }: Instance,
+  { path, search, headers }: Call,
+): Destination {
+  return {
+    address,
+    target:
+      (path === '' ? address.ownPath : address.basePath + path) + withParameters(search, address.search),
+    headers: fixedHeaders ? { ...headers, ...fixedHeaders } : headers,
+  };
+}
+
+function isSafeToRepeat({ method, body }: Call, { wasSent }: Reply): boolean {
+  return (!wasSent || IDEMPOTENT_METHODS.has(method)) && (!(body instanceof StreamedBody) || body.canReplay);
+}
+
+function dispatch(
+  instance: Instance,
+  { target, headers }: Destination,
+  call: Call,
+  timeout: number,
+  maxBytes?: number,
+): Reply {
+  const reply = new Reply(instance.address, timeout, call.cancellation, maxBytes);
+  const body = call.body instanceof StreamedBody ? call.body.stream(() => reply.extend()) : call.body;
+  // undici takes any async iterable as a body, though its types name only streams.
+  instance.dispatch(
+    { method: call.method, path: target, headers, body: body as Buffer | undefined },
+    reply,
+    call.exchange,
+  );
+  return reply;
+}
