@@ -54,6 +54,13 @@ export class RouteTable<Route extends Routable> {
       .toSorted((a, b) => Number(b.namesHost) - Number(a.namesHost) || b.prefix.length - a.prefix.length);
   }
 
+  /** The first route that takes all three, with none of the checks of `pick`. */
+  find(host: Host, method: string, path: string): Route | undefined {
+    return this.#entries.find(
+      (entry) => isUnder(entry.prefix, path) && entry.takesHost(host) && takesMethod(entry, method),
+    )?.route;
+  }
+
   /** `path` must be canonical. Throws 405 when only the method differs. */
   pick(host: Host, method: string, path: string): Route | undefined {
     const candidates = this.#entries.filter((entry) => isUnder(entry.prefix, path) && entry.takesHost(host));
