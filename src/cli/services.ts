@@ -6,6 +6,7 @@ import { fieldsOf } from '../openapi/fields.js';
 import { loadDocument } from '../openapi/load.js';
 import { claimName } from '../openapi/names.js';
 import { createWebClient, type WebClient } from '../upstream/web-client.js';
+import { findGraphql, isNamedGraphql } from './find-graphql.js';
 
 interface NamedService {
   identifier: string;
@@ -13,7 +14,9 @@ interface NamedService {
 }
 
 /** What a service turned out to be. */
-type Finding = NamedService & ({ kind: 'openapi'; path: string } | { kind: 'undocumented' | 'down' });
+type Finding = NamedService & { graphql?: string } & (
+    { kind: 'openapi'; path: string } | { kind: 'undocumented' | 'down' }
+  );
 
 const DOCUMENT_PATHS = ['/openapi.json', '/openapi.yaml', '/swagger.json', '/v3/api-docs'] as const;
 const PROBE_TIMEOUT_MS = 3000;
@@ -33,7 +36,7 @@ export async function configForServices(
     const findings = await Promise.all(services.map((service) => examine(service, web)));
     return {
       server: { listen: `${isIPv6(host) ? `[${host}]` : host}:${port}` },
-      routes: [restRoute(findings)],
+      routes: routesFor(findings),
     };
   } finally {
     await web.close();
@@ -65,11 +68,12 @@ async function examine(service: NamedService, web: WebClient): Promise<Finding> 
   try {
     await web.fetch(origin + pathname, { method: 'HEAD', signal: AbortSignal.timeout(PROBE_TIMEOUT_MS) });
   } catch {
-    return { ...service, kind: 'down' };
+    return { ...service, kind: 'down', graphql: isNamedGraphql(service.url) ? service.url : undefined };
   }
   const found = await Promise.all(DOCUMENT_PATHS.map((path) => hasDocumentAt(service, path, web)));
   const path = DOCUMENT_PATHS[found.indexOf(true)];
-  return path === undefined ? { ...service, kind: 'undocumented' } : { ...service, kind: 'openapi', path };
+  const known = { ...service, graphql: await findGraphql(service.url, web, PROBE_TIMEOUT_MS) };
+  return path === undefined ? { ...known, kind: 'undocumented' } : { ...known, kind: 'openapi', path };
 }
 
 async function hasDocumentAt(service: NamedService, path: string, web: WebClient): Promise<boolean> {
@@ -80,6 +84,16 @@ async function hasDocumentAt(service: NamedService, path: string, web: WebClient
     await loadDocument(url.href, (file) => web.getBytes(file)).catch(() => undefined),
   );
   return ['paths', 'openapi', 'swagger'].some((field) => field in document);
+}
+
+/** A service that has both an OpenAPI document and GraphQL is in both routes. */
+function routesFor(findings: Finding[]): Config['routes'] {
+  const rest = findings.filter(({ kind, graphql }) => kind === 'openapi' || graphql === undefined);
+  const services = findings.flatMap(({ graphql }) => graphql ?? []);
+  return [
+    ...(rest.length > 0 ? [restRoute(rest)] : []),
+    ...(services.length > 0 ? [{ name: 'graphql', path: '/graphql', graphql: { services } }] : []),
+  ];
 }
 
 function restRoute(findings: Finding[]): Config['routes'][number] {
