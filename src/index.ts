@@ -1,5 +1,6 @@
 export type { Config } from './config/schema.js';
-export { createGateway, type Gateway, type GatewayOptions } from './gateway.js';
+export type { Gateway, GatewayOptions } from './library/api.js';
+export { createGateway } from './library/create-gateway.js';
 export {
   JsonRpcError,
   type JsonRpcCall,

@@ -1,14 +1,19 @@
+import type { ServerResponse } from 'node:http';
 import type { Settings } from './config/schema.js';
-import { compileRoute, type Route, type Runtime } from './route.js';
+import { compileRoute, type Route } from './route.js';
 import { createClientReader, type ClientReader } from './routing/client.js';
 import { RouteTable } from './routing/table.js';
+import type { Runtime } from './runtime.js';
 
-/** One config, compiled. It never changes. */
+/** One config, compiled. It never changes: a reload makes a new one, and this one serves out its requests. */
 export class Site {
   readonly settings: Settings;
   readonly routes: readonly Route[];
   readonly table: RouteTable<Route>;
   readonly readClient: ClientReader;
+  readonly #underWay = new Set<ServerResponse>();
+  #onIdle: (() => void) | undefined;
+  #retired: Promise<void> | undefined;
 
   private constructor(settings: Settings, routes: Route[]) {
     this.settings = settings;
@@ -27,11 +32,32 @@ export class Site {
     );
     const failure = results.find((result) => result.status === 'rejected');
     if (!failure) return site;
-    await site.close();
+    await site.retire();
     throw failure.reason;
   }
 
-  async close(): Promise<void> {
+  enter(response: ServerResponse): void {
+    this.#underWay.add(response);
+  }
+
+  leave(response: ServerResponse): void {
+    this.#underWay.delete(response);
+    if (this.#underWay.size === 0) this.#onIdle?.();
+  }
+
+  /** Closes the routes once the last request has left. */
+  retire(): Promise<void> {
+    this.#retired ??= this.#closeWhenIdle();
+    return this.#retired;
+  }
+
+  /** Ends the requests under way. */
+  cut(): void {
+    for (const { req } of this.#underWay) req.socket.destroy();
+  }
+
+  async #closeWhenIdle(): Promise<void> {
+    if (this.#underWay.size > 0) await new Promise<void>((resolve) => (this.#onIdle = resolve));
     await Promise.all(this.routes.map((route) => route.close()));
   }
 }

@@ -1,15 +1,16 @@
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type RequestListener, type Server } from 'node:http';
-import { createServer as createSecureServer } from 'node:https';
-import type { AddressInfo, Socket } from 'node:net';
+import { createServer as createSecureServer, Server as SecureServer } from 'node:https';
+import { Server as NetServer, type AddressInfo, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import type { SecureContextOptions } from 'node:tls';
 import { readPem } from '../config/keys.js';
 import type { ServerSettings } from '../config/schema.js';
-import { listenAddress } from '../config/listen.js';
+import type { Address } from '../config/values.js';
 
 export interface Handlers {
-  callback(): RequestListener;
-  upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): void;
+  request: RequestListener;
+  upgrade?: (request: IncomingMessage, socket: Duplex, head: Buffer) => void;
 }
 
 const LIMITS = {
@@ -17,39 +18,85 @@ const LIMITS = {
   maxHeaderSize: 64 * 1024,
   // An upload may take any time, as long as it moves.
   requestTimeout: 0,
-  headersTimeout: 20_000,
+  connectionsCheckingInterval: 5000,
+  handshakeTimeout: 20_000,
+  keepAlive: true,
+  keepAliveInitialDelay: 60_000,
 };
 
-/** The gateway's own HTTP or HTTPS server. */
+const TIMEOUTS = {
+  headersTimeout: 20_000,
+  // Longer than the 60 s of common load balancers, so that they close an idle connection first.
+  keepAliveTimeout: 75_000,
+  // Cuts a client that stops reading.
+  timeout: 60_000,
+};
+
+const MAX_CONNECTIONS = 50_000;
+const LAST_REQUEST_MS = 1000;
+
+export function certificateOf({
+  enable_ssl: isSecure,
+  tls_pem: pem,
+}: ServerSettings): SecureContextOptions | undefined {
+  if (!isSecure) return undefined;
+  return {
+    cert: readPem(pem.cert_chain ?? ''),
+    key: readPem(pem.private_key ?? ''),
+    ca: pem.ca && readPem(pem.ca),
+  };
+}
+
+// A quiet stream or a slow service is no fault of the client's.
+function cutIfStalled(socket: Socket): void {
+  if (socket.writableLength > 0) socket.destroy();
+}
+
+/** An HTTP or HTTPS server that limits slow clients, and closes without losing a request. */
 export class Listener {
-  readonly #settings: ServerSettings;
   readonly #server: Server;
   readonly #sockets = new Set<Socket>();
+  #isDraining = false;
 
-  constructor(settings: ServerSettings, handlers: Handlers) {
-    this.#settings = settings;
-    const { cert_chain: chain = '', private_key: key = '', ca } = settings.tls_pem;
-    this.#server = settings.enable_ssl
-      ? createSecureServer({ ...LIMITS, cert: readPem(chain), key: readPem(key), ca: ca && readPem(ca) })
-      : createServer(LIMITS);
-    this.#server.on('request', handlers.callback());
-    this.#server.on('upgrade', (request, socket, head) => handlers.upgrade(request, socket, head));
+  constructor({ request: onRequest, upgrade }: Handlers, certificate?: SecureContextOptions) {
+    this.#server = certificate ? createSecureServer({ ...LIMITS, ...certificate }) : createServer(LIMITS);
+    Object.assign(this.#server, TIMEOUTS, { maxConnections: MAX_CONNECTIONS });
+    this.#server.on('request', (request, response) => {
+      if (this.#isDraining) response.shouldKeepAlive = false;
+      response.on('timeout', cutIfStalled);
+      onRequest(request, response);
+    });
+    if (upgrade) this.#server.on('upgrade', upgrade);
     this.#server.on('connection', (socket: Socket) => {
+      if (this.#sockets.has(socket)) return;
       this.#sockets.add(socket);
       socket.once('close', () => this.#sockets.delete(socket));
     });
   }
 
-  async open(): Promise<string> {
-    const { host, port } = listenAddress(this.#settings);
+  /** Resolves to the URL. */
+  async open({ host, port }: Address): Promise<string> {
     await once(this.#server.listen(port, host), 'listening');
     const bound = this.#server.address() as AddressInfo;
-    return `${this.#settings.enable_ssl ? 'https' : 'http'}://${host.includes(':') ? `[${host}]` : host}:${bound.port}`;
+    const scheme = this.#server instanceof SecureServer ? 'https' : 'http';
+    return `${scheme}://${host.includes(':') ? `[${host}]` : host}:${bound.port}`;
   }
 
-  async close(): Promise<void> {
-    const closed = new Promise((resolve) => this.#server.close(resolve));
-    for (const socket of this.#sockets) socket.destroy();
+  setCertificate(certificate: SecureContextOptions): void {
+    if (this.#server instanceof SecureServer) this.#server.setSecureContext(certificate);
+  }
+
+  /** Takes no new connection, lets those that are open finish for `timeout` milliseconds, then cuts the rest. */
+  async close(timeout: number): Promise<void> {
+    this.#isDraining = true;
+    // The HTTP server's own close would drop idle connections at once, and with them a request just on its way.
+    const closed = new Promise((resolve) => NetServer.prototype.close.call(this.#server, resolve));
+    const sweep = setInterval(() => this.#server.closeIdleConnections(), LAST_REQUEST_MS);
+    const deadline = setTimeout(() => this.#sockets.forEach((socket) => socket.destroy()), timeout);
     await closed;
+    clearInterval(sweep);
+    clearTimeout(deadline);
+    // This ends the HTTP server's timer for slow clients.
+    this.#server.close();
   }
 }

@@ -1,0 +1,37 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Duplex } from 'node:stream';
+import type { Middleware } from 'koa';
+import type { Config } from '../config/schema.js';
+import type { JsonRpcExtensions } from '../jsonrpc/extensions.js';
+import type { LogDestination } from '../observe/log.js';
+import type { CallHook } from '../upstream/hooks.js';
+import type { ErrorHandler } from './error-pages.js';
+
+export interface GatewayOptions {
+  /** Where log lines go. Default: standard output. */
+  logTo?: LogDestination;
+  jsonrpc?: JsonRpcExtensions;
+}
+
+export interface Gateway {
+  /** Listens on `server.listen` and `server.admin_listen`, and resolves to the first one's URL. */
+  listen(): Promise<string>;
+  /** A request listener for node:http, or Express middleware. Given `next`, it passes on what no route takes. */
+  callback(): (request: IncomingMessage, response: ServerResponse, next?: () => void) => void;
+  /** Koa middleware. It passes on what no route takes. */
+  middleware(): Middleware;
+  /** A listener for a server's `upgrade` event. */
+  readonly upgrade: (request: IncomingMessage, socket: Duplex, head: Buffer) => void;
+  /** Serves another config. Requests under way finish on the old one, which also stays if this one is bad. */
+  reload(config: Config): Promise<void>;
+  /** Lets requests finish for `server.shutdown_timeout`, then frees everything. */
+  close(): Promise<void>;
+  /** Adds Koa middleware around each request that has passed auth. */
+  use(middleware: Middleware): this;
+  /** Names a handler for `upstream: service:<name>`. */
+  register(name: string, handler: Middleware): this;
+  /** Adds a hook that runs before each call to a service. */
+  onCall(hook: CallHook): this;
+  /** Takes over the gateway's own errors of one status. */
+  onError(status: number, handler: ErrorHandler): this;
+}

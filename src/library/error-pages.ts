@@ -1,0 +1,58 @@
+import type { Context } from 'koa';
+import { describeError, HttpProblem } from '../http/problem.js';
+import { sendProblem } from '../http/send-problem.js';
+import type { Log } from '../observe/log.js';
+
+export interface GatewayError {
+  readonly status: number;
+  /** Safe to show to the client. */
+  readonly message: string;
+  /** What was thrown, if anything. It may name internal addresses. */
+  readonly cause?: unknown;
+}
+
+/** `ctx` holds the gateway's own answer already; the handler changes what it likes. */
+export type ErrorHandler = (ctx: Context, error: GatewayError) => unknown;
+
+/** Headers that stay when an answer turns into an error. The rest described another body. */
+const KEPT_HEADERS = /^(set-cookie|vary|access-control-.*)$/;
+
+/** The one exit for the gateway's own errors, with what the application has added by `onError`. */
+export class ErrorPages {
+  readonly #handlers = new Map<number, ErrorHandler>();
+  readonly #log: Log;
+
+  constructor(log: Log) {
+    this.#log = log;
+  }
+
+  set(status: number, handler: ErrorHandler): void {
+    this.#handlers.set(status, handler);
+  }
+
+  async send(ctx: Context, problem: HttpProblem, id: string): Promise<void> {
+    if (ctx.res.headersSent) {
+      // A cut connection is the only way left to say that the answer is not whole.
+      ctx.res.destroy();
+      return;
+    }
+    ctx.respond = true;
+    if (ctx.body !== undefined) {
+      for (const name of ctx.res.getHeaderNames()) if (!KEPT_HEADERS.test(name)) ctx.remove(name);
+    }
+    sendProblem(ctx, problem, id);
+    const handler = this.#handlers.get(problem.status);
+    if (!handler) return;
+    try {
+      // The default page's type and policy would not fit another body.
+      const { body, type } = ctx;
+      ctx.remove('Content-Type');
+      ctx.remove('Content-Security-Policy');
+      await handler(ctx, problem);
+      if (ctx.body === body) ctx.type = type;
+    } catch (error) {
+      this.#log.error({ id }, `an error handler failed (${describeError(error)})`);
+      if (!ctx.res.headersSent) sendProblem(ctx, new HttpProblem(500, 'The gateway failed.'), id);
+    }
+  }
+}

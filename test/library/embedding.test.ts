@@ -1,0 +1,99 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import express from 'express';
+import Koa from 'koa';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { WebSocket, WebSocketServer } from 'ws';
+import { createGateway } from '../../src/index.js';
+import { send } from '../support/client.js';
+import { listen, service, startRoute } from '../support/servers.js';
+
+async function embedded(upstream: string) {
+  const gateway = await createGateway({
+    server: { shutdown_timeout: '100ms' },
+    logging: { level: 'fatal' },
+    routes: [{ name: 'api', path: '/api', upstream }],
+  });
+  onTestFinished(() => gateway.close());
+  return gateway;
+}
+
+describe('an embedded gateway', () => {
+  it.each([
+    [
+      'Express',
+      (gateway) =>
+        express()
+          .use(gateway.callback())
+          .use((_request, response) => response.send('host')),
+    ],
+    [
+      'Koa',
+      (gateway) =>
+        new Koa()
+          .use(gateway.middleware())
+          .use((ctx) => (ctx.body = 'host'))
+          .callback(),
+    ],
+  ])('in %s takes its routes and passes the rest on', async (_name, mount) => {
+    const upstream = await service(({ body }) => `got ${body}`);
+    const { url } = await listen(createServer(mount(await embedded(upstream.url))));
+    expect([
+      (await send(`${url}/api/x`, { method: 'POST', body: 'it' })).text,
+      (await send(`${url}/other`)).text,
+    ]).toEqual(['got it', 'host']);
+  });
+
+  it('fails, rather than send an empty body, behind a body parser', async () => {
+    const upstream = await service();
+    const { url } = await listen(
+      createServer(
+        express()
+          .use(express.json())
+          .use((await embedded(upstream.url)).callback()),
+      ),
+    );
+    const { status } = await send(`${url}/api/x`, {
+      method: 'POST',
+      body: '{}',
+      headers: { 'content-type': 'application/json' },
+    });
+    expect([status, upstream.calls]).toEqual([500, []]);
+  });
+
+  it('in node:http carries WebSockets, and close() ends them', async () => {
+    const server = createServer();
+    new WebSocketServer({ server }).on('connection', (socket) => socket.send('hello'));
+    const upstream = await listen(server);
+    const gateway = await embedded(upstream.url);
+    const { url } = await listen(createServer(gateway.callback()).on('upgrade', gateway.upgrade));
+    expect(String((await once(new WebSocket(`${url}/api/`), 'message'))[0])).toBe('hello');
+    await gateway.close();
+    await expect.poll(() => upstream.sockets.size).toBe(0);
+  });
+});
+
+describe('a config from code', () => {
+  it('fails with the messages of a file', async () => {
+    await expect(
+      createGateway({ routes: [{ name: 'a', upstream: 'http://a', timeuot: 1 } as never] }),
+    ).rejects.toThrow('routes[0].timeuot: unknown key; the nearest known one is "timeout"');
+  });
+
+  it('is reloaded, unless it is bad or needs a restart to be safe', async () => {
+    const [a, b] = [await service(() => 'a'), await service(() => 'b')];
+    const { gateway, url, logText } = await startRoute({ upstream: a.url });
+    await gateway.reload({
+      server: { shutdown_timeout: '100ms' },
+      routes: [{ name: 'site', upstream: b.url }],
+    });
+    await expect(gateway.reload({ routes: [] })).rejects.toThrow('routes: must hold a route');
+    const onRedis = {
+      server: { store: 'redis://unused.invalid' },
+      routes: [{ name: 'site', upstream: a.url }],
+    };
+    await expect(gateway.reload(onRedis)).rejects.toThrow('server.store: changes only with a restart');
+    expect((await send(url)).text).toBe('b');
+    expect(logText()).toContain('server.listen: changes only with a restart');
+  });
+});
