@@ -29,14 +29,24 @@ export async function startCommand(options: StartOptions): Promise<void> {
   if (count === 1) return serveAlone(parsed, read);
   const { Supervisor } = await import('../cluster/supervisor.js');
   const supervisor = new Supervisor(parsed);
-  await run({ log: supervisor.log, reload: async () => supervisor.reload(await read()), close: () => supervisor.close() }, () => supervisor.start(count));
+  await run(
+    {
+      log: supervisor.log,
+      reload: async () => supervisor.reload(await read()),
+      close: () => supervisor.close(),
+    },
+    () => supervisor.start(count),
+  );
 }
 
 /** Serves a config in this process. SIGHUP gets the next one from `read`. */
 async function serveAlone(parsed: ParsedConfig, read: () => Promise<ParsedConfig>): Promise<void> {
   const { assemble } = await import('../library/create-gateway.js');
   const { gateway, lifecycle, logBook } = await assemble(parsed);
-  await run({ log: logBook.log, reload: async () => lifecycle.reload(await read()), close: () => gateway.close() }, () => gateway.listen());
+  await run(
+    { log: logBook.log, reload: async () => lifecycle.reload(await read()), close: () => gateway.close() },
+    () => gateway.listen(),
+  );
 }
 
 async function run(running: Running, listen: () => Promise<unknown>): Promise<void> {
