@@ -5,5 +5,5 @@ export const limits = {
   depth: 100,
   /** Counted after YAML aliases and included files are expanded. */
   values: 1_000_000,
-  characters: 64 * 2 ** 20,
+  characters: 64_000_000,
 };

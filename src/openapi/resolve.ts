@@ -1,4 +1,13 @@
-import { combineRecords, distinct, firstWins, isFields, unlessEmpty, withoutUndefined } from './fields.js';
+import {
+  combineRecords,
+  distinct,
+  firstWins,
+  isFields,
+  unlessEmpty,
+  withoutUndefined,
+  type Several,
+} from './fields.js';
+import { limits } from './limits.js';
 import { keysOf, valueAt } from './pointer.js';
 import type { Fields, OpenApiDocument, Reference, Schema } from './types.js';
 
@@ -18,13 +27,11 @@ export function referencedName(ref: string): string {
   return keysOf(ref).at(-1) ?? '';
 }
 
-/** Follows references to a parameter, response or the like. `undefined` if they lead nowhere. */
+/** Follows references to a parameter, response or the like. `undefined` if they lead nowhere, or in a circle. */
 export function resolve<T extends Fields>(value: T | Reference | undefined, lookup: Lookup): T | undefined {
-  const seen = new Set<string>();
   let current: Fields | undefined = value;
-  while (typeof current?.$ref === 'string') {
-    if (seen.has(current.$ref)) return undefined;
-    seen.add(current.$ref);
+  for (let hops = 0; typeof current?.$ref === 'string'; hops++) {
+    if (hops === limits.depth) return undefined;
     current = lookup(current.$ref);
   }
   return current as T | undefined;
@@ -46,7 +53,7 @@ export function flattenSchema(schema: Schema, lookup: Lookup): Schema {
   const parts = [...reached];
   const properties = combineRecords(
     parts.map((part) => part.properties),
-    (schemas) => (distinct(schemas).length === 1 ? schemas[0] : { allOf: schemas }),
+    intersection,
   );
   return withoutUndefined({
     ...firstWins(parts),
@@ -55,4 +62,13 @@ export function flattenSchema(schema: Schema, lookup: Lookup): Schema {
     properties: unlessEmpty(properties),
     required: unlessEmpty(distinct(parts.flatMap((part) => part.required ?? []))),
   });
+}
+
+/** Nested `allOf`s are unwrapped, or flattening a recursive schema again and again would grow without end. */
+function intersection(schemas: Several<Schema>): Schema {
+  if (distinct(schemas).length === 1) return schemas[0];
+  const parts = schemas.flatMap((part) =>
+    part.allOf && Object.keys(part).length === 1 ? part.allOf : [part],
+  );
+  return { allOf: distinct(parts) };
 }

@@ -9,6 +9,9 @@ export interface Declared {
   lookup: Lookup;
 }
 
+// Past this many pairs the rest is taken to agree: uniting it still gives a true, if looser, schema.
+const maxComparisons = 10_000;
+
 /** Describes the first place where two schemas want types that no value has at once, if there is one. */
 export function findTypeClash(first: Declared, second: Declared, name: string): string | undefined {
   const compared = new Map<string, Set<string>>();
@@ -24,7 +27,7 @@ export function findTypeClash(first: Declared, second: Declared, name: string): 
       // Recursive schemas come back to a pair that has been compared.
       const [id, counterpartId] = [JSON.stringify(nested), JSON.stringify(counterpart)];
       const counterparts = compared.get(id) ?? new Set();
-      if (counterparts.has(counterpartId)) continue;
+      if (counterparts.has(counterpartId) || pending.length === maxComparisons) continue;
       compared.set(id, counterparts.add(counterpartId));
       pending.push({ one: nested, other: counterpart, place: place + key });
     }

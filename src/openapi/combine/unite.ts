@@ -4,10 +4,12 @@ import { withoutUndefined } from '../fields.js';
 import { flattenSchema, type Lookup } from '../resolve.js';
 import { distinctShapes, isAnnotation, typesOf, variantsOf } from '../shape.js';
 import type { Schema } from '../types.js';
-import { brokenByMerging, survivesMerging } from './merge-safety.js';
+import { brokenByMerging, mergeSafetyCheck } from './merge-safety.js';
 
 // Differently named schemas are united in place, and a web of them could unfold without end.
-const maxBlends = 2000;
+// Past these bounds the result is `{}`: true, though it says nothing.
+const maxDepth = 12;
+const maxCharacters = 200_000;
 
 /**
  * Builds a schema that accepts whatever any of the given ones accepts, and for `'merged'` also any
@@ -17,18 +19,21 @@ const maxBlends = 2000;
 export class SchemaUnion {
   readonly #lookup: Lookup;
   readonly #mergesValues: boolean;
+  readonly #survivesMerging: (schema: Schema) => boolean;
   readonly #underWay = new Set<string>();
-  #blends = 0;
+  #characters = 0;
 
   constructor(lookup: Lookup, values: 'separate' | 'merged') {
     this.#lookup = lookup;
     this.#mergesValues = values === 'merged';
+    this.#survivesMerging = mergeSafetyCheck(lookup);
   }
 
   of(schemas: Schema[]): Schema {
     const same = this.#soleSchema(schemas);
     if (same) return same;
-    const variants = schemas.flatMap((schema) => variantsOf(schema, this.#lookup));
+    if (this.#characters > maxCharacters) return {};
+    const variants = atMostTwice(schemas.flatMap((schema) => variantsOf(schema, this.#lookup)));
     const families = group(variants.map((variant): [string, Schema] => [this.#familyOf(variant), variant]));
     const anyOf = [...families.values()].map((family) => this.#soleSchema(family) ?? this.#blend(family));
     return anyOf.length > 1 ? { anyOf } : (anyOf[0] ?? {});
@@ -37,9 +42,7 @@ export class SchemaUnion {
   #soleSchema(schemas: Schema[]): Schema | undefined {
     const [first, ...others] = distinctShapes(schemas, 'schema');
     if (!first || others.length > 0) return undefined;
-    return schemas.length === 1 || !this.#mergesValues || survivesMerging(first, this.#lookup)
-      ? first
-      : undefined;
+    return schemas.length === 1 || !this.#mergesValues || this.#survivesMerging(first) ? first : undefined;
   }
 
   /** Only values of one type merge with each other; otherwise one replaces the other. */
@@ -49,7 +52,8 @@ export class SchemaUnion {
 
   #blend(family: Schema[]): Schema {
     const id = JSON.stringify(family);
-    if (this.#underWay.has(id) || this.#underWay.size > 20 || ++this.#blends > maxBlends) return {};
+    if (this.#underWay.has(id) || this.#underWay.size > maxDepth) return {};
+    this.#characters += id.length;
     this.#underWay.add(id);
     const flat = family.map((schema) => flattenSchema(schema, this.#lookup));
     const blended = withoutUndefined({
@@ -101,6 +105,12 @@ export class SchemaUnion {
     );
     return { properties: unlessEmpty(properties), required: unlessEmpty(required), additionalProperties };
   }
+}
+
+/** A second copy shows that such values meet in a merge; more copies only multiply in recursive schemas. */
+function atMostTwice(schemas: Schema[]): Schema[] {
+  const copies = group(schemas.map((schema): [string, Schema] => [JSON.stringify(schema), schema]));
+  return [...copies.values()].flatMap((same) => same.slice(0, 2));
 }
 
 /** Unites a keyword that restricts only if every schema has it. */

@@ -23,7 +23,7 @@ const keywordReaders = {
     (value, place) => asBoolean(value) ?? readNumber(value, place),
     'exclusiveMinimum exclusiveMaximum',
   ),
-  ...readers((value) => distinct(listOf(value)), 'enum'),
+  ...readers(listOf, 'enum'),
   ...readers((value) => (isFields(value) ? Object.values(value) : listOf(value)), 'examples'),
   ...readers((value) => (typeof value === 'string' ? { propertyName: value } : value), 'discriminator'),
   ...readers((value, place) => asBoolean(value) ?? distinct(readTexts(value, place)), 'required'),
@@ -43,7 +43,13 @@ export function schemaUpgrader(): (schema: Fields, pointer: string) => Schema {
     const names = distinct([...(Array.isArray(required) ? listOf(required) : []), ...marked]);
     if (names.length > 0) schema.required = names;
     const upgraded = withNull(
-      withoutUndefined({ ...schema, ...bounds(schema), ...tuple(schema), ...file(schema) }),
+      withoutUndefined({
+        ...schema,
+        ...bounds(schema),
+        ...tuple(schema),
+        ...file(schema),
+        ...valuesAsTyped(schema),
+      }),
     );
     if (required === true) requiredProperties.add(upgraded);
     return upgraded;
@@ -67,6 +73,22 @@ function tuple({ items, additionalItems }: Fields): Fields {
 
 function file({ type }: Fields): Fields {
   return type === 'file' ? { type: 'string', format: 'binary' } : {};
+}
+
+/** YAML makes a number of an unquoted code, and some editors quote every number. */
+function valuesAsTyped(schema: Fields): Fields {
+  const asTyped = (value: unknown): unknown => {
+    if (schema.type === 'string') return typeof value === 'number' ? String(value) : value;
+    if (schema.type === 'boolean') return asBoolean(value) ?? value;
+    const isNumeric = schema.type === 'integer' || schema.type === 'number';
+    return isNumeric && typeof value === 'string' && /^-?\d+(\.\d+)?$/.test(value)
+      ? readNumber(value, '')
+      : value;
+  };
+  const values = pick(schema, (keyword) => /^(enum|const|default|example)$/.test(keyword));
+  return mapValues(values, (value, keyword) =>
+    keyword === 'enum' ? distinct(listOf(value).map(asTyped)) : asTyped(value),
+  );
 }
 
 const restrictsNull = /^(\$ref|allOf|anyOf|oneOf|const)$/;

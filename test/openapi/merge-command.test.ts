@@ -1,0 +1,64 @@
+import { once } from 'node:events';
+import { existsSync, readFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { join } from 'node:path';
+import yaml from 'js-yaml';
+import { afterEach, expect, it, onTestFinished, vi } from 'vitest';
+import { mergeCommand } from '../../src/cli/openapi-merge.js';
+import { folderWith, integer, text, withSchemas } from './support/documents.js';
+
+afterEach(() => vi.restoreAllMocks());
+
+const defining = (Id: object) => JSON.stringify(withSchemas({ Id }));
+
+function capture(stream: NodeJS.WriteStream): string[] {
+  const written: string[] = [];
+  vi.spyOn(stream, 'write').mockImplementation((chunk, done: unknown) => {
+    written.push(String(chunk));
+    if (typeof done === 'function') done();
+    return true;
+  });
+  return written;
+}
+
+it('merges a file and a named URL, with JSON on stdout and warnings on stderr', async () => {
+  const server = createServer((_request, response) => response.end(defining(integer))).listen(0, '127.0.0.1');
+  onTestFinished(() => void server.close());
+  await once(server, 'listening');
+  const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}/docs?format=json`;
+  const [stdout, stderr] = [capture(process.stdout), capture(process.stderr)];
+  await mergeCommand(
+    [join(folderWith({ 'my users.json': defining(text) }), 'my users.json'), `shop=${url}`],
+    {},
+  );
+  expect(JSON.parse(stdout.join('')).components.schemas).toEqual({ my_users_Id: text, shop_Id: integer });
+  expect(stderr).toEqual([expect.stringMatching(/^Warning: my users and shop disagree on schemas\/Id/)]);
+});
+
+it('writes YAML by the ending of the output, and tells files of one stem apart', async () => {
+  const dated = { ...text, example: '2024-01-02' };
+  const folder = folderWith({ 'a/api.json': defining(dated), 'b/api.json': defining(integer) });
+  const output = join(folder, 'out.yml');
+  capture(process.stderr);
+  await mergeCommand([join(folder, 'a/api.json'), join(folder, 'b/api.json')], { output });
+  const written = readFileSync(output, 'utf8');
+  expect(written).toMatch(/^openapi: 3.1.0\n/);
+  expect(yaml.load(written)).toMatchObject({ components: { schemas: { api_Id: dated, api_2_Id: integer } } });
+});
+
+it('writes nothing when --strict meets a warning', async () => {
+  const folder = folderWith({ 'a.json': defining(text), 'b.json': defining(integer) });
+  const output = join(folder, 'out.json');
+  capture(process.stderr);
+  const merging = mergeCommand([join(folder, 'a.json'), join(folder, 'b.json')], { output, strict: true });
+  await expect(merging).rejects.toThrow('--strict allows no warnings');
+  expect(existsSync(output)).toBe(false);
+});
+
+it('refuses two documents that are given one name', async () => {
+  const file = join(folderWith({ 'a.json': defining(text) }), 'a.json');
+  await expect(mergeCommand([`x=${file}`, `x=${file}`], {})).rejects.toThrow(
+    'x: two documents have this name',
+  );
+});
