@@ -118,8 +118,8 @@ function repeatsItself({ name, key, parent }: Lineage): boolean {
   return false;
 }
 
-function siblingKey(object: JsonObject, name: string, { fetches, isList }: Step): Json | undefined {
-  if (fetches.length === 0 || isList) return undefined;
+function siblingKey(object: JsonObject, name: string, step: Step): Json | undefined {
+  if (!step.takesSiblingKey) return undefined;
   return siblingsOf(name)
     .map((sibling) => ownValue(object, sibling))
     .find((value) => keyText(value) !== undefined);

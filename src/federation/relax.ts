@@ -8,7 +8,7 @@ import {
   schemasReaching,
 } from '../openapi/references.js';
 import { lookupIn, referencedName } from '../openapi/resolve.js';
-import { haveSameShape } from '../openapi/shape.js';
+import { haveSameShape, typesOf } from '../openapi/shape.js';
 import type { OpenApiDocument, Schema } from '../openapi/types.js';
 import { transform } from '../openapi/walk.js';
 
@@ -21,11 +21,12 @@ const CLOSERS = /^(additional|unevaluated)Properties$/;
  */
 export function relaxSchema(schema: Schema): Schema {
   return transform(schema, 'schema', (node: Schema) => {
+    const isScalar = typesOf(node).length > 0 && !/object|array/.test(typesOf(node).join());
     const isUntrue = (keyword: string): boolean =>
       DEMANDS.test(keyword) ||
       (CLOSERS.test(keyword) && node[keyword] === false) ||
       // Below these, a demand that is dropped would forbid more and not less.
-      (/^(not|if|then|else)$/.test(keyword) && (node.properties !== undefined || node.type === 'object'));
+      (/^(not|if|then|else)$/.test(keyword) && !isScalar);
     const { oneOf, ...rest } = pick(node, (keyword) => !isUntrue(keyword)) as Schema;
     if (!oneOf) return rest;
     return rest.anyOf

@@ -2,7 +2,7 @@ import type { Endpoint } from '../aggregate/endpoint.js';
 import { HttpProblem } from '../http/problem.js';
 import { isRead, type FederatedOperation } from './operations.js';
 
-export interface Situation {
+interface Situation {
   readonly operation: FederatedOperation;
   /** The targets that take requests, in config order. */
   readonly targets: readonly Endpoint[];

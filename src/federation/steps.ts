@@ -51,7 +51,7 @@ function stepAt(
     .filter(({ wanted }) => wanted.length > 0);
   return {
     entity,
-    isList: place.shape?.isList ?? false,
+    takesSiblingKey: entity !== undefined && !place.shape?.isList && !place.isLeftOut,
     fetches,
     isNamed: place.include !== undefined || place.fields !== undefined,
     links: linksAt(place).filter(
