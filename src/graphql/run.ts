@@ -10,6 +10,7 @@ import {
 import type { RouteSettings } from '../config/route-schema.js';
 import type { Exchange } from '../http/exchange.js';
 import { describeError, HttpProblem } from '../http/problem.js';
+import type { JsonObject } from '../json/value.js';
 import type { Log } from '../observe/log.js';
 import { JsonCaller } from '../upstream/json-caller.js';
 import type { Service } from '../upstream/service.js';
@@ -18,7 +19,9 @@ import { readResult } from './result.js';
 
 const MAX_STEPS_IN_CALL = 100;
 /** Equal look-ups cost no call, so `max_calls` alone would not end a query that goes round in circles. */
-const MAX_STEPS = 10_000;
+const MAX_STEPS = 5000;
+
+export type Step = ExecutionRequest<JsonObject, Context>;
 
 /** What every resolver gets. */
 export type Context = Record<'run', Run>;
@@ -43,7 +46,7 @@ export class Run {
     this.#caller = new JsonCaller(route, exchange.cancellation, exchange);
   }
 
-  async step(service: Service, request: ExecutionRequest): Promise<ExecutionResult> {
+  async step(service: Service, request: Step): Promise<ExecutionResult> {
     if (++this.#steps > MAX_STEPS)
       return { errors: [overLimit(`The query needs more than ${MAX_STEPS} look-ups.`)] };
     if (request.operationType === OperationTypeNode.MUTATION) return this.#send(service, request);
@@ -59,17 +62,17 @@ export class Run {
     return { data: structuredClone(data), errors };
   }
 
-  async #batch(service: Service, request: ExecutionRequest): Promise<ExecutionResult> {
+  async #batch(service: Service, request: Step): Promise<ExecutionResult> {
     let batcher = this.#batchers.get(service);
     if (!batcher) {
-      const send = (merged: ExecutionRequest): Promise<ExecutionResult> => this.#send(service, merged);
+      const send = (merged: Step): Promise<ExecutionResult> => this.#send(service, merged);
       batcher = createBatchingExecutor(send as Executor, { maxBatchSize: MAX_STEPS_IN_CALL, cache: false });
       this.#batchers.set(service, batcher);
     }
     return (await batcher(request)) as ExecutionResult;
   }
 
-  async #send(service: Service, { document, variables }: ExecutionRequest): Promise<ExecutionResult> {
+  async #send(service: Service, { document, variables }: Step): Promise<ExecutionResult> {
     try {
       const query = stripIgnoredCharacters(print(document));
       return readResult(await this.#caller.post(service, { query, variables }));

@@ -1,5 +1,5 @@
 import { stitchSchemas, ValidationLevel } from '@graphql-tools/stitch';
-import type { ExecutionRequest, Executor } from '@graphql-tools/utils';
+import type { Executor } from '@graphql-tools/utils';
 import {
   assertValidSchema,
   getNullableType,
@@ -10,9 +10,10 @@ import {
   type GraphQLOutputType,
   type GraphQLSchema,
 } from 'graphql';
+import { repairErrorPaths } from './error-paths.js';
 import { nodeTypes, type Member } from './member.js';
 import { nodeResolvers, type Subschema } from './node.js';
-import type { Context } from './run.js';
+import type { Step } from './run.js';
 
 const BY_NODE_ID = { selectionSet: '{ id }', fieldName: 'node', args: ({ id }: { id: unknown }) => ({ id }) };
 
@@ -25,20 +26,26 @@ export function stitch(members: readonly Member[]): GraphQLSchema {
     typeMergingOptions: {
       // Clashes are found beforehand; the library would print its own to the console.
       validationSettings: { validationLevel: ValidationLevel.Off },
+      typeDescriptionsMerger: (candidates) =>
+        candidates.find(({ type }) => type.description)?.type.description,
       // A root field's config holds its resolver, so the first service that has the field answers it.
       fieldConfigMerger: (candidates) =>
         candidates
           .map(({ fieldConfig }) => fieldConfig)
-          .reduce((first, next) => ({ ...first, type: looserOf(first.type, next.type) })),
+          .reduce((first, next) => ({
+            ...first,
+            description: first.description ?? next.description,
+            type: looserOf(first.type, next.type),
+          })),
     },
   });
   assertValidSchema(schema);
+  repairErrorPaths(schema);
   return schema;
 }
 
 function toSubschema({ service, schema }: Member): Subschema {
-  const executor = (request: ExecutionRequest): unknown =>
-    (request.context as Context).run.step(service, request);
+  const executor = (request: Step): unknown => request.context?.run.step(service, request);
   return {
     name: service.name,
     schema,
