@@ -52,7 +52,7 @@ async function answer(request, response) {
   await behaviours[behaviour](request, response, Number(number));
 }
 
-createServer({ keepAliveTimeout: 60_000 }, (request, response) => {
+createServer((request, response) => {
   answer(request, response).catch(() => response.destroy());
 })
   .on('upgrade', (request, socket) => {
