@@ -1,4 +1,5 @@
 import { spawn, spawnSync } from 'node:child_process';
+import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { closeSync, mkdtempSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
@@ -32,13 +33,19 @@ export class Rig {
     return file;
   }
 
+  /** Below the range the system hands out, where another program could be given it before our server binds. */
   async freePort() {
-    const server = createServer().listen(0, '127.0.0.1');
-    await once(server, 'listening');
-    const { port } = server.address();
-    await once(server.close(), 'close');
+    const port = randomInt(10_000, 32_768);
     if (this.#ports.has(port)) return this.freePort();
     this.#ports.add(port);
+    const server = createServer().listen(port, '127.0.0.1');
+    try {
+      await once(server, 'listening');
+    } catch (error) {
+      if (error.code === 'EADDRINUSE') return this.freePort();
+      throw error;
+    }
+    await once(server.close(), 'close');
     return port;
   }
 

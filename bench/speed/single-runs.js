@@ -60,9 +60,28 @@ async function mergeDocuments() {
   return [[work, `${figure(merged.seconds, 2)} s, ${merged.peakMB} MB`, '', '']];
 }
 
+async function joins() {
+  // Imported late, because it loads the whole gateway into the harness.
+  const { measureJoins } = await import('../joins.js');
+  const { mergeMs, joinMs, callsFor500Keys } = await measureJoins();
+  const timed = (work, times) =>
+    Object.entries(times).map(([rows, ms]) => [
+      `${work}, ${figure(Number(rows))} rows`,
+      `${figure(ms, 1)} ms`,
+      '',
+      '',
+    ]);
+  return [
+    ...timed('Merging two lists by key', mergeMs),
+    ...timed('Joining a product to each row', joinMs),
+    ['Calls for a batched join of 500 keys', callsFor500Keys, '', ''],
+  ];
+}
+
 export const SINGLE_RUNS = {
   download: transfer('download', download),
   upload: transfer('upload', upload),
   start,
   'merge-documents': mergeDocuments,
+  joins,
 };
