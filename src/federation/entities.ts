@@ -16,12 +16,15 @@ export interface Owner extends Source {
   /** The operations behind `get` and `batch`. What they answer is all that this service has. */
   readonly byKey: FederatedOperation;
   readonly byKeys: FederatedOperation | undefined;
+  /** The parameter of `byKey` is known to be the key. In `/counts/by-name/{name}` that is only assumed. */
+  readonly namesKey: boolean;
 }
 
 interface Candidate {
   operation: FederatedOperation;
   declaration: Declaration;
   key: string;
+  namesKey: boolean;
   /** The lowest is the likeliest to be the entity's own address. */
   rank: number;
 }
@@ -77,9 +80,13 @@ function candidatesOf(operation: FederatedOperation, schemaNames: Set<string>): 
     const isOwnId = stem === '' || fold(name).endsWith(stem);
     // `GET /latest-review/{user_id}` answers a Review, but not the one with that id.
     if (!isOwnId && namesake === undefined && schemaNames.has(stem)) return [];
-    const key = namesake ?? markedKeyOf({ operation, declaration }) ?? 'id';
+    const stated = namesake ?? markedKeyOf({ operation, declaration });
+    const rank = operation.path.split('/').length + (isOwnId ? 0 : 100);
     return [
-      [name, { operation, declaration, key, rank: operation.path.split('/').length + (isOwnId ? 0 : 100) }],
+      [
+        name,
+        { operation, declaration, key: stated ?? 'id', namesKey: isOwnId || stated !== undefined, rank },
+      ],
     ];
   });
 }
@@ -89,7 +96,11 @@ function needsMore({ parameters }: Declaration, given: string): boolean {
   return parameters.some((it) => it.required && it.in !== 'header' && it.name !== given);
 }
 
-function ownerOf({ operation, declaration }: Candidate, key: string, batched: FederatedOperation[]): Owner {
+function ownerOf(
+  { operation, declaration, namesKey }: Candidate,
+  key: string,
+  batched: FederatedOperation[],
+): Owner {
   const { endpoint, shape } = declaration;
   const [found] = batched.flatMap((list) => {
     const own = list.declarations.find((it) => it.endpoint === endpoint);
@@ -97,7 +108,7 @@ function ownerOf({ operation, declaration }: Candidate, key: string, batched: Fe
     return batch ? [{ list, batch }] : [];
   });
   const get = operation.path.replace(KEYED_PATH, '$1{key}$3');
-  return { endpoint, get, shape, batch: found?.batch, byKey: operation, byKeys: found?.list };
+  return { endpoint, get, shape, batch: found?.batch, byKey: operation, byKeys: found?.list, namesKey };
 }
 
 function batchOf(

@@ -24,7 +24,9 @@ export const planAnswer: Planner = (request) => {
   return {
     calls: neededCalls(request, calls, place),
     root: planSteps(request, place),
-    isKeyedByPath: entityOf(schema, place.shape)?.owners.some(({ byKey }) => byKey === operation) ?? false,
+    isKeyedByPath:
+      entityOf(schema, place.shape)?.owners.some(({ byKey, namesKey }) => namesKey && byKey === operation) ??
+      false,
     fields: place.fields,
   };
 };

@@ -119,6 +119,18 @@ describe('inferred joins', () => {
     expect(calls()).toEqual(['users /users/1', 'users /users/1', 'teams /members', 'teams /profiles/1']);
   });
 
+  it('does not take any last segment for a key that other services know', async () => {
+    const counter = (path: string, property: string) => ({
+      document: documentOf({ [path]: get(ref('Count')) }, { Count: object({ [property]: text }) }),
+      answers: () => ({ [property]: '1' }),
+    });
+    const { ask } = await federate({
+      a: counter('/events/{name}', 'events'),
+      b: counter('/alerts/{label}', 'alerts'),
+    });
+    expect((await ask('/events/x')).json()).toEqual({ events: '1' });
+  });
+
   it('follows x-key, and the path that is named after it', async () => {
     const mocks = shop([{ sku: 'k' }]);
     mocks.products = {
