@@ -30,6 +30,8 @@ export function* crossCheck(config: ConfigDraft, strategies: readonly string[]):
       message: 'is needed to seal login cookies; use 32 random characters or more',
     };
   }
+  const storeCa = URL.canParse(server.store ?? '') && new URL(server.store ?? '').searchParams.get('ca');
+  if (storeCa) yield* attempt(['server', 'store'], () => readCertificate(storeCa));
   yield* checkUnique(routes, 'name', ['routes']);
   for (const [index, route] of routes.entries()) {
     if (route) yield* checkRoute(route, ['routes', index], strategies);
@@ -136,6 +138,7 @@ function* checkRoute(route: Route, path: KeyPath, strategies: readonly string[])
   if (ca) yield* attempt([...path, 'ca'], () => readCertificate(ca));
   yield* checkEndpoints(route, [...path, 'aggregate_endpoints']);
   if (route.auth) yield* checkAuth(route.auth, [...path, 'auth']);
+  yield* checkProviders(route, [...path, 'auth']);
 }
 
 function* checkEndpoints(route: Route, path: KeyPath): Problems {
@@ -193,6 +196,22 @@ function* checkAuth(auth: Auth, path: KeyPath): Problems {
     }
   }
   yield* checkJwtChecks(auth.jwt_checks, [...path, 'jwt_checks']);
+}
+
+function* checkProviders({ auth: { oauth2, oidc } = {}, path: root = '/' }: Route, path: KeyPath): Problems {
+  for (const key of ['client_id', 'client_secret'] as const) {
+    if (/[^\x20-\x7e]/.test(oauth2?.[key] ?? '')) {
+      yield { path: [...path, 'oauth2', key], message: 'must be plain ASCII on one line' };
+    }
+  }
+  for (const key of ['auth_path', 'callback_path'] as const) {
+    if (oidc?.[key]?.startsWith(root.replace(/\/*$/, '/')) === false) {
+      yield { path: [...path, 'oidc', key], message: "must be a whole path, starting with the route's path" };
+    }
+  }
+  if (oidc?.redirect_uri?.includes('?')) {
+    yield { path: [...path, 'oidc', 'redirect_uri'], message: 'must not have a query' };
+  }
 }
 
 function* checkJwtChecks(checks: Auth['jwt_checks'], path: KeyPath): Problems {

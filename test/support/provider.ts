@@ -40,7 +40,6 @@ export async function startProvider(options: Options = {}) {
       {
         ...client,
         redirect_uris: redirectUris,
-        post_logout_redirect_uris: redirectUris.map((uri) => uri.replace(/callback$/, 'login')),
         grant_types: ['authorization_code', 'refresh_token', 'password'],
       },
     ],

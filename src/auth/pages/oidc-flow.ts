@@ -52,8 +52,11 @@ export class OidcFlow {
 
   mount(router: OwnRouter): void {
     router.get('/callback', ({ exchange }) => this.#finish(exchange));
-    // The config may name other paths below the gateway's own.
-    router.get('/*page', ({ exchange }, next) => this.serveNamedPath(exchange) ?? next());
+    // Paths that the config names below `_gateway/` never pass `admit`.
+    for (const path of [...this.#callbackPaths, this.#parts.settings.auth_path ?? '']) {
+      const page = /\/_gateway(\/[\w./-]+)$/.exec(path)?.[1];
+      if (page) router.get(page, ({ exchange }, next) => this.serveNamedPath(exchange) ?? next());
+    }
   }
 
   /** Answers if the whole path is `auth_path`, `callback_path` or that of `redirect_uri`. */

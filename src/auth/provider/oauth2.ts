@@ -48,8 +48,8 @@ async function openClients(settings: OAuth2Settings): Promise<ClientWays<Resourc
 // The library's errors hold the answer, and a parser's message quotes it.
 function translate(error: unknown): never {
   const { res, payload } = (error as { data?: { res?: IncomingMessage; payload?: unknown } }).data ?? {};
-  if (!res) throw new ProviderFailure(error);
-  if (res.headers['content-type']?.includes('html') && error instanceof SyntaxError) {
+  if (!res) throw new ProviderFailure(error instanceof TypeError ? 'its answer is no JSON object' : error);
+  if (res.headers['content-type']?.includes('html') && (payload === undefined || Buffer.isBuffer(payload))) {
     throw new ProviderFailure(`it answered ${res.statusCode} with an HTML page`);
   }
   throw errorForAnswer(res.statusCode ?? 0, payload);
