@@ -5,7 +5,7 @@ import { parseAddress, type Address } from './values.js';
 export const NO_ADDRESS = 'is needed, unless the environment variable PORT holds a port';
 
 export function addressFromEnvironment(): Address | undefined {
-  return parseAddress(`:${process.env.PORT?.trim() ?? ''}`);
+  return parseAddress(`0.0.0.0:${process.env.PORT?.trim() ?? ''}`);
 }
 
 export function listenAddress({ listen }: ServerSettings): Address {

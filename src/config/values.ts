@@ -87,7 +87,7 @@ export const localPath = text.regex(
 );
 
 export const hostPattern = text.regex(
-  /^(\*\*?|\[[\da-f:.]+\]|[\p{L}\p{N}*_.-]+)(:\d{1,5})?$/iu,
+  /^(\[[\da-f.]*:[\da-f:.]+\]|([\p{L}\p{N}*?_.-]|\{[\w*?.,-]+\}|\[!?(\w(-\w)?)+\])+)(:\d{1,5})?$/iu,
   'must be a host such as example.com, *.example.com or **.example.com, without a scheme or path',
 );
 
@@ -123,7 +123,8 @@ export const workerCount = parsed(
 );
 
 export interface Address {
-  host: string;
+  /** Absent: every address, IPv6 too where the machine has it. */
+  host?: string;
   port: number;
 }
 
@@ -131,7 +132,7 @@ export function parseAddress(value: string | number): Address | undefined {
   const [, bracketed, named, port] =
     /^(?:(?:\[([\da-f:.]+)\]|([\w.-]*)):)?(\d{1,5})$/i.exec(String(value)) ?? [];
   if (port === undefined || Number(port) > 65_535) return undefined;
-  return { host: bracketed ?? (named || '0.0.0.0'), port: Number(port) };
+  return { host: bracketed ?? (named || undefined), port: Number(port) };
 }
 
 export const address = parsed(

@@ -23,6 +23,17 @@ export function isEveryHost(pattern: string): boolean {
   return pattern === '*' || pattern === '**';
 }
 
+const SYNTAX: Record<string, string> = {
+  '**': '.*',
+  '*': '[^.]*',
+  '?': '[^.]',
+  '.': '\\.',
+  '{': '(?:',
+  ',': '|',
+  '}': ')',
+  '[!': '[^',
+};
+
 /** `*` stands for one label and `**` for any depth. The port counts only if the pattern has one. */
 export function compileHost(pattern: string): HostTest {
   const { name, port } = splitHost(pattern);
@@ -30,7 +41,9 @@ export function compileHost(pattern: string): HostTest {
     .split('.')
     .map((label) => (/[^\x21-\x7e]/.test(label) ? domainToASCII(label) : label))
     .join('.')
-    .replaceAll(/\*\*|\*|[.[\]]/g, (token) => ({ '**': '.+', '*': '[^.]+' })[token] ?? `\\${token}`);
-  const expression = new RegExp(isEveryHost(name) ? '' : `^${source}$`);
-  return (host) => (port === '' || port === host.port) && expression.test(host.name);
+    .replaceAll(/\*\*|\[!|[*?.{,}]/g, (token) => SYNTAX[token] ?? token);
+  const isIpv6 = name.includes(':');
+  const expression = new RegExp(isEveryHost(name) || isIpv6 ? '' : `^${source}$`);
+  return (host) =>
+    (port === '' || port === host.port) && (isIpv6 ? host.name === name : expression.test(host.name));
 }

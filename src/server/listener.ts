@@ -79,7 +79,8 @@ export class Listener {
     await once(this.#server.listen(port, host), 'listening');
     const bound = this.#server.address() as AddressInfo;
     const scheme = this.#server instanceof SecureServer ? 'https' : 'http';
-    return `${scheme}://${host.includes(':') ? `[${host}]` : host}:${bound.port}`;
+    const name = host ?? bound.address;
+    return `${scheme}://${name.includes(':') ? `[${name}]` : name}:${bound.port}`;
   }
 
   setCertificate(certificate: SecureContextOptions): void {

@@ -59,6 +59,12 @@ describe('picking a route', () => {
     ]);
   });
 
+  it("knows the rest of aggregadantur's host syntax", async () => {
+    const { pick } = await gatewayWith([{ name: 'app', hosts: ['{www,app}.test', 'n[0-4][!x]?.test'] }]);
+    const hosts = ['app.test', 'wwwapp.test', 'n1ab.test', 'n5ab.test', 'n1xb.test'];
+    expect(await Promise.all(hosts.map((host) => pick('/', host)))).toEqual(['app', 404, 'app', 404, 404]);
+  });
+
   it('answers 405 when only the method differs', async () => {
     const { pick, url } = await gatewayWith([
       { name: 'read', methods: ['GET'] },
