@@ -28,7 +28,13 @@ function all(kind: Kind, fields: readonly string[]): Record<string, Kind> {
   return Object.fromEntries(fields.map((field) => [field, kind]));
 }
 
-const switches = ['additionalProperties', 'additionalItems', 'unevaluatedProperties', 'unevaluatedItems'];
+/** Schema keywords that hold a schema, or else true or false. */
+export const switches = [
+  'additionalProperties',
+  'additionalItems',
+  'unevaluatedProperties',
+  'unevaluatedItems',
+];
 const typed: Record<string, Kind> = { schema: 'schema', content: 'mediaType{}', examples: 'example{}' };
 
 // Only these fields are entered, so examples, defaults and extensions are never mistaken for structure.
@@ -74,7 +80,7 @@ function childKind(parent: Kind, key: string, value: unknown): Kind | undefined 
   if (parent.endsWith('{}')) return parent.slice(0, -2) as Kind;
   if (parent in extensibleMaps) return isExtension(key) ? undefined : extensibleMaps[parent];
   if (parent === 'schema' && key === 'items' && Array.isArray(value)) return 'schema[]';
-  if (parent === 'schema' && switches.includes(key) && typeof value === 'boolean') return undefined;
+  if (parent === 'schema' && switches.includes(key) && typeof value !== 'object') return undefined;
   return own(children[parent], key);
 }
 

@@ -60,16 +60,17 @@ describe('a file', () => {
 
   it.each([
     ['broken YAML', 'paths:\n  /a: [\n', 'api.yaml at line 3'],
-    ['a repeated key', '{"paths": {},\n"paths": {}}', 'api.yaml at line 2: duplicated mapping key'],
+    [
+      'a repeated key',
+      '{"paths": {},\n"paths": {}}',
+      'api.yaml at line 2: not valid YAML or JSON (duplicated mapping key)',
+    ],
     ['a legacy code page', Buffer.from(clean, 'latin1'), 'api.yaml at line 2: the file is not UTF-8'],
     ['nothing', '\n', 'api.yaml: the file is empty'],
-    [
-      'multiplying aliases',
-      ['k0: &k0 x', ...aliases].join('\n'),
-      'too large once its YAML aliases are expanded',
-    ],
+    ['multiplying aliases', ['k0: &k0 x', ...aliases].join('\n'), 'what its YAML aliases expand to'],
     ['an alias inside itself', 'a: &a [*a]', 'nested more than 100 levels deep'],
     ['deep nesting', '['.repeat(100_000), 'nesting exceeded'],
+    ['too many values', `[${'{},'.repeat(2_000_001)}]`, 'holds more than 1000000 values'],
     ['too many bytes', Buffer.alloc(maxDocumentBytes + 1, ' '), 'api.yaml: larger than 16 MB'],
     ['a missing file', referringTo('gone.yaml'), "gone.yaml: can't be read (no such file or directory)"],
     ['a URL', referringTo('https://example.com/a.yaml'), 'a file may refer only to other local files'],

@@ -3,6 +3,7 @@ import { integer, json, merge, mergeValid, object, ref, text, withSchemas } from
 
 describe('schemas', () => {
   it.each([
+    [{ additionalProperties: 'no' }, { additionalProperties: false }],
     [
       { ...integer, enum: ['1', 2], default: '1' },
       { ...integer, enum: [1, 2], default: 1 },

@@ -1,10 +1,25 @@
-import { combineRecords, distinct, firstWins, group, isExtension, pick, unlessEmpty } from '../fields.js';
-import { withoutUndefined } from '../fields.js';
+import {
+  combineRecords,
+  distinct,
+  firstWins,
+  group,
+  isExtension,
+  pick,
+  unlessEmpty,
+  withoutUndefined,
+} from '../fields.js';
 import { listed } from '../names.js';
 import { operationLabel } from '../operations.js';
 import { lookupIn, type Lookup } from '../resolve.js';
-import { methods, type Fields, type MergeOptions, type OpenApiDocument } from '../types.js';
-import type { PathItem, Service, Warn } from '../types.js';
+import {
+  methods,
+  type Fields,
+  type MergeOptions,
+  type OpenApiDocument,
+  type PathItem,
+  type Service,
+  type Warn,
+} from '../types.js';
 import { combineComponents, relaxChoices } from './components.js';
 import { combineOperation } from './operation.js';
 

@@ -1,6 +1,14 @@
 import { isDeepStrictEqual } from 'node:util';
-import { combineRecords, distinct, group, isExtension, isFields, own, unlessEmpty } from '../fields.js';
-import { withoutUndefined } from '../fields.js';
+import {
+  combineRecords,
+  distinct,
+  group,
+  isExtension,
+  isFields,
+  own,
+  unlessEmpty,
+  withoutUndefined,
+} from '../fields.js';
 import { flattenSchema, type Lookup } from '../resolve.js';
 import { distinctShapes, isAnnotation, typesOf, variantsOf } from '../shape.js';
 import type { Schema } from '../types.js';

@@ -1,6 +1,15 @@
 import { Defect } from '../document-error.js';
-import { fieldsOf, isExtension, isFields, listOf, mapKeys, mapValues, pick, unlessEmpty } from '../fields.js';
-import { withoutUndefined } from '../fields.js';
+import {
+  fieldsOf,
+  isExtension,
+  isFields,
+  listOf,
+  mapKeys,
+  mapValues,
+  pick,
+  unlessEmpty,
+  withoutUndefined,
+} from '../fields.js';
 import { childPointer } from '../pointer.js';
 import { methods, type Fields, type Warn } from '../types.js';
 import { sections, type Kind } from '../walk.js';

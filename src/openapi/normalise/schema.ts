@@ -1,8 +1,17 @@
 import { Defect } from '../document-error.js';
 import { distinct, fieldsOf, isFields, listOf, mapValues, pick, withoutUndefined } from '../fields.js';
 import type { Fields, Schema } from '../types.js';
-import { asBoolean, readBoolean, readers, readFields, readKeyword, readNumber } from './scalars.js';
-import { readText, readTexts } from './scalars.js';
+import { switches } from '../walk.js';
+import {
+  asBoolean,
+  readBoolean,
+  readers,
+  readFields,
+  readKeyword,
+  readNumber,
+  readText,
+  readTexts,
+} from './scalars.js';
 
 const types = ['object', 'array', 'string', 'number', 'integer', 'boolean', 'null', 'file'];
 
@@ -15,6 +24,7 @@ function readType(value: unknown, place: string): string | string[] {
 
 const keywordReaders = {
   type: readType,
+  ...readers((value, place) => (isFields(value) ? value : readBoolean(value, place)), switches.join(' ')),
   ...readers(readText, 'title description format pattern'),
   ...readers(readBoolean, 'nullable x-nullable readOnly writeOnly deprecated uniqueItems'),
   ...readers(readNumber, 'minimum maximum multipleOf minLength maxLength'),

@@ -1,5 +1,14 @@
-import { distinct, fieldsOf, isExtension, listOf, mapValues, own, pick, unlessEmpty } from '../fields.js';
-import { withoutUndefined } from '../fields.js';
+import {
+  distinct,
+  fieldsOf,
+  isExtension,
+  listOf,
+  mapValues,
+  own,
+  pick,
+  unlessEmpty,
+  withoutUndefined,
+} from '../fields.js';
 import { isJsonMediaType } from '../media-type.js';
 import { keysOf, valueAt } from '../pointer.js';
 import { swaggerSections } from '../read/dialect.js';

@@ -28,7 +28,7 @@ const yamlSchema = yaml.CORE_SCHEMA.extend({
 });
 
 /** What the files of one document may still expand to. */
-export interface Allowance {
+interface Allowance {
   values: number;
   characters: number;
 }
@@ -36,15 +36,27 @@ export interface Allowance {
 /** Reads a YAML or JSON file into a tree in which no object occurs twice. */
 export function parseFile(bytes: Uint8Array, allowance: Allowance): unknown {
   try {
-    const parsed = yaml.load(decodeFile(bytes), { schema: yamlSchema });
+    const parsed = yaml.load(decodeFile(bytes), { schema: yamlSchema, listener: nodeCounter(allowance) });
     if (parsed === undefined || parsed === null) throw new Defect('', 'the file is empty');
     return expand(parsed, allowance, 0, false);
   } catch (error) {
     if (error instanceof EncodingError) throw new Defect(`line ${error.line}`, error.message);
     if (!(error instanceof yaml.YAMLException)) throw error;
     // The message quotes the file, which may be anything that a URL answered; the reason doesn't.
-    throw new Defect(error.mark ? `line ${error.mark.line + 1}` : '', error.reason);
+    throw new Defect(
+      error.mark ? `line ${error.mark.line + 1}` : '',
+      `not valid YAML or JSON (${error.reason})`,
+    );
   }
+}
+
+/** Stops the parser early: a few megabytes of `{},` would fill the heap before `expand` could count them. */
+function nodeCounter({ values }: Allowance): (event: yaml.EventType) => void {
+  // Keys are nodes too.
+  let nodesLeft = 2 * values;
+  return (event) => {
+    if (event === 'open' && --nodesLeft < 0) throw new Defect('', `holds more than ${limits.values} values`);
+  };
 }
 
 const textFields = new Set(['version', 'title']);
@@ -53,7 +65,7 @@ const valueFields = new Set(['enum', 'const', 'default', 'example']);
 function expand(value: unknown, allowance: Allowance, depth: number, isText: boolean): unknown {
   allowance.characters -= typeof value === 'string' ? value.length : 0;
   if (--allowance.values < 0 || allowance.characters < 0) {
-    throw new Defect('', 'too large once its YAML aliases are expanded');
+    throw new Defect('', 'holds too many values, counting what its YAML aliases expand to');
   }
   if (depth > limits.depth) throw new Defect('', `nested more than ${limits.depth} levels deep`);
   if (value instanceof WrittenNumber) return settle(value, isText);
