@@ -8,6 +8,7 @@ import {
   failWith,
   FIELDS,
   postForm,
+  RIGHT,
   skipAhead,
   startGuarded,
   startTokenEndpoint,
@@ -16,7 +17,6 @@ import {
 
 vi.mock('../../src/auth/password/bcrypt.js', { spy: true });
 
-const RIGHT = basic(ALICE.username, ALICE.password);
 const tally = (statuses: number[], status: number) => statuses.filter((given) => given === status).length;
 
 describe('Basic for basic_auth users', () => {

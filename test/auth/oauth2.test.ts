@@ -8,19 +8,18 @@ import { selfSigned } from '../support/redis.js';
 import { listen, SESSION_KEY } from '../support/servers.js';
 import { basic, createIssuer } from '../support/tokens.js';
 import {
-  ALICE,
   cookiesOf,
   failWith,
   FIELDS,
   logIn,
   postForm,
+  RIGHT,
   skipAhead,
   startGuarded,
   startTokenEndpoint,
   times,
 } from './setup.js';
 
-const RIGHT = basic(ALICE.username, ALICE.password);
 const ODD_CLIENT = { client_id: 'my client', client_secret: 'a+b@c' };
 
 describe('the password grant', () => {
@@ -116,8 +115,19 @@ describe('the password grant', () => {
     };
     const auth = { oauth2: { ...client, token_url: 'https://a.test' }, oidc, scope_key: 'x' };
     const routes = [{ name: 'a', path: '/app', upstream: 'http://a.test', auth }];
-    for (const key of ['oauth2.client_secret', 'oidc.callback_path', 'oidc.redirect_uri', 'scope_key']) {
-      expect(() => parseConfig({ server: { session_key: SESSION_KEY }, routes })).toThrow(key);
+    for (const key of [
+      'oauth2.client_secret',
+      'oidc.callback_path',
+      'oidc.redirect_uri',
+      'scope_key',
+      'server.store',
+    ]) {
+      expect(() =>
+        parseConfig({
+          server: { session_key: SESSION_KEY, store: 'rediss://a.test?ca=missing.pem' },
+          routes,
+        }),
+      ).toThrow(key);
     }
   });
 });

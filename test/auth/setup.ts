@@ -1,10 +1,11 @@
 import { onTestFinished, vi } from 'vitest';
 import { send } from '../support/client.js';
 import { service, startRoute } from '../support/servers.js';
-import { createIssuer, secondsFromNow } from '../support/tokens.js';
+import { basic, createIssuer, secondsFromNow } from '../support/tokens.js';
 
 export const ALICE = { username: 'alice', password: 'wonder land', scopes: ['read'] };
 export const FIELDS = { username: ALICE.username, password: ALICE.password };
+export const RIGHT = basic(ALICE.username, ALICE.password);
 export const HTML = { accept: 'text/html' };
 
 /** A gateway with this `auth` in front of a service that records its calls. */
