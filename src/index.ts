@@ -1,6 +1,6 @@
+export { ConfigError } from './config/problems.js';
 export type { Config } from './config/schema.js';
-export type { Gateway, GatewayOptions } from './library/api.js';
-export { createGateway } from './library/create-gateway.js';
+export type { User } from './http/exchange.js';
 export {
   JsonRpcError,
   type JsonRpcCall,
@@ -10,3 +10,10 @@ export {
   type JsonRpcHook,
   type JsonRpcMethod,
 } from './jsonrpc/extensions.js';
+export type { CustomStrategy, Gateway, GatewayOptions } from './library/api.js';
+export { createGateway } from './library/create-gateway.js';
+export { defineOperation, type Operation } from './library/documented/operation.js';
+export { defineService } from './library/documented/service.js';
+export { loadConfig } from './library/load-config.js';
+export { mergeOpenApi } from './library/merge-openapi.js';
+export type { Handler } from './upstream/handler.js';

@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import Router from '@koa/router';
 import { Aggregator } from './aggregate/aggregator.js';
-import { openEndpoints } from './aggregate/endpoint.js';
+import { openEndpoints, type Endpoint } from './aggregate/endpoint.js';
 import { createGuard, type Guard } from './auth/guard.js';
-import type { RouteSettings } from './config/route-schema.js';
+import { withOwnEndpoint, type RouteSettings } from './config/route-schema.js';
 import type { Settings } from './config/schema.js';
 import type { Federation } from './federation/federation.js';
 import type { Exchange } from './http/exchange.js';
@@ -17,6 +17,7 @@ import { sendStatusPage } from './status/page.js';
 import { Capacity } from './traffic/capacity.js';
 import { createCors, type Cors } from './traffic/cors.js';
 import { createRateLimit, type RateLimit } from './traffic/rate-limit.js';
+import { documentOfUpstream } from './upstream/handler.js';
 import { Outbound } from './upstream/outbound.js';
 import type { Service } from './upstream/service.js';
 
@@ -32,6 +33,8 @@ export interface Route {
   readonly ownPages: OwnRouter;
   readonly aggregator: Aggregator | undefined;
   readonly services: readonly Service[];
+  /** The document that its upstream carried when it was compiled, if that is a handler with one. */
+  readonly ownDocument: unknown;
   /** Answers a request that is not aggregated. */
   readonly backend: (exchange: Exchange) => Promise<void>;
   close(): Promise<void>;
@@ -53,11 +56,13 @@ async function openJsonEndpoint(
 }
 
 export async function compileRoute(
-  route: RouteSettings,
+  written: RouteSettings,
   settings: Settings,
   runtime: Runtime,
 ): Promise<Route> {
   const { log, store, strategies } = runtime;
+  const ownDocument = documentOfUpstream(written.upstream, runtime.handlers);
+  const route = ownDocument && written.aggregate_endpoints.length === 0 ? withOwnEndpoint(written) : written;
   const outbound = new Outbound(route, runtime);
   const guard = await createGuard(route, { settings, store, web: outbound.web, log });
   const endpoints = openEndpoints(route, outbound, (endpoint) => guard.gateFor(endpoint));
@@ -71,9 +76,11 @@ export async function compileRoute(
   guard.mount(ownPages);
 
   let federation: Federation | undefined;
-  if (route.aggregation.joins.length > 0 || endpoints.some((endpoint) => endpoint.settings.openapi)) {
+  const documentOf = ({ isOwn }: Endpoint): unknown => (isOwn ? ownDocument : undefined);
+  if (route.aggregation.joins.length > 0 || endpoints.some((it) => it.settings.openapi ?? documentOf(it))) {
     const { Federation } = await import('./federation/federation.js');
-    federation = new Federation(route, { endpoints, guard, forwarder, web: outbound.web, log });
+    const parts = { endpoints, guard, forwarder, web: outbound.web, log, documentOf };
+    federation = new Federation(route, { ...parts, overrides: runtime.federation });
     federation.mount(ownPages);
   }
 
@@ -96,6 +103,7 @@ export async function compileRoute(
     rateLimit: route.rate_limit && createRateLimit(route.name, route.rate_limit, store),
     guard,
     ownPages,
+    ownDocument,
     services: outbound.services,
     aggregator:
       endpoints.length > 0

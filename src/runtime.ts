@@ -1,4 +1,5 @@
 import type { Strategy } from './aggregate/strategies.js';
+import type { EngineOverrides } from './federation/engine.js';
 import type { JsonRpcExtensions } from './jsonrpc/extensions.js';
 import type { ErrorPages } from './library/error-pages.js';
 import type { MiddlewareStack } from './library/middleware.js';
@@ -13,5 +14,6 @@ export interface Runtime extends OutboundParts {
   middleware: MiddlewareStack;
   errorPages: ErrorPages;
   explainer: Explainer;
+  federation: EngineOverrides | undefined;
   jsonrpc: JsonRpcExtensions | undefined;
 }

@@ -41,7 +41,7 @@ export async function startCommand(options: StartOptions): Promise<void> {
 
 /** Serves a config in this process. SIGHUP gets the next one from `read`. */
 async function serveAlone(parsed: ParsedConfig, read: () => Promise<ParsedConfig>): Promise<void> {
-  const { assemble } = await import('../library/create-gateway.js');
+  const { assemble } = await import('../library/assemble.js');
   const { gateway, lifecycle, logBook } = await assemble(parsed);
   await run(
     { log: logBook.log, reload: async () => lifecycle.reload(await read()), close: () => gateway.close() },

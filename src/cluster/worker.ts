@@ -1,5 +1,5 @@
 import { describeError } from '../http/problem.js';
-import { assemble, type Assembly } from '../library/create-gateway.js';
+import { assemble, type Assembly } from '../library/assemble.js';
 import { HELLO, type Order, type Question, type Report } from './messages.js';
 
 // The program of each worker process.

@@ -19,8 +19,8 @@ export interface ParseOptions {
   origin?: Origin;
   /** Problems found while reading, to be reported with the rest. */
   problems?: Problem[];
-  /** Names of the application's own strategies. */
-  strategies?: readonly string[];
+  /** Names of the application's own strategies; `any` while they are not known yet. */
+  strategies?: readonly string[] | 'any';
   /** The command listens; a library user may bring a server. */
   needsAddress?: boolean;
 }
@@ -38,7 +38,10 @@ export function parseConfig(input: unknown, options: ParseOptions = {}): ParsedC
     {}) as ConfigDraft;
   const result = configSchema.safeParse(draft, { reportInput: true });
   problems.push(...(result.error?.issues ?? []).flatMap((issue) => explain(issue, [])));
-  problems.push(...crossCheck(draft, ['keyed', 'merge', 'list', ...(options.strategies ?? [])]));
+  const custom = options.strategies === 'any' ? strategiesNamedIn(draft) : (options.strategies ?? []);
+  problems.push(
+    ...crossCheck(draft, ['keyed', 'merge', 'list', ...custom.map((name) => name.toLowerCase())]),
+  );
   if (options.needsAddress && draft.server?.listen === undefined && !addressFromEnvironment()) {
     problems.push({ path: ['server', 'listen'], message: NO_ADDRESS });
   }
@@ -47,6 +50,10 @@ export function parseConfig(input: unknown, options: ParseOptions = {}): ParsedC
   }
   const warnings = describeProblems([...findWarnings(result.data)], options.origin);
   return { config: draft as Config, settings: result.data, warnings };
+}
+
+function strategiesNamedIn({ routes = [] }: ConfigDraft): string[] {
+  return routes.flatMap((route) => route?.aggregation?.strategy ?? []);
 }
 
 function explain(issue: z.core.$ZodIssue, parent: KeyPath): Problem[] {

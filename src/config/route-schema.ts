@@ -1,5 +1,5 @@
-import type { Middleware } from 'koa';
 import { z } from 'zod';
+import type { Handler } from '../upstream/handler.js';
 import { auth, jwtCheck, scopes } from './auth-schema.js';
 import {
   count,
@@ -91,7 +91,7 @@ const jsonrpc = z.strictObject({
   fallback: serviceUrl.optional(),
 });
 
-const handler = z.custom<Middleware>((value) => typeof value === 'function');
+const handler = z.custom<Handler>((value) => typeof value === 'function');
 
 const upstreamUrl = z.string().superRefine((value, context) => {
   const [issue] = /^service:[^\s/]+$/.test(value) ? [] : (serviceUrl.safeParse(value).error?.issues ?? []);
@@ -133,6 +133,12 @@ export const route = z
       allowed_methods: allowed.length > 0 ? allowed : ['GET'],
     };
   });
+
+/** The route with its upstream as its only endpoint, so that its document is served. It still aggregates nothing. */
+export function withOwnEndpoint(settings: RouteSettings): RouteSettings {
+  const own = { ...endpoint.parse({ identifier: 'own' }), identifier: settings.identifier };
+  return { ...settings, aggregate_endpoints: [own], includes: [] };
+}
 
 export type RouteSettings = z.output<typeof route>;
 export type EndpointSettings = z.output<typeof endpoint>;

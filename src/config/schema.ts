@@ -44,7 +44,7 @@ export const configSchema = z.strictObject({
 });
 
 /** A config as it is written: the shape of the YAML file. */
-export type Config = z.input<typeof configSchema>;
+export interface Config extends z.input<typeof configSchema> {}
 
 /** A checked config: defaults filled in, durations in milliseconds, sizes in bytes. */
 export type Settings = z.output<typeof configSchema>;

@@ -3,13 +3,43 @@ import type { Duplex } from 'node:stream';
 import type { Middleware } from 'koa';
 import type { Config } from '../config/schema.js';
 import type { JsonRpcExtensions } from '../jsonrpc/extensions.js';
-import type { LogDestination } from '../observe/log.js';
+import type { Handler, HandlerContext } from '../upstream/handler.js';
 import type { CallHook } from '../upstream/hooks.js';
-import type { ErrorHandler } from './error-pages.js';
+import type { FederationHooks } from './federation-hooks.js';
+
+interface GatewayError {
+  readonly status: number;
+  /** Safe to show to the client. */
+  readonly message: string;
+  /** What was thrown, if anything. It may name internal addresses. */
+  readonly cause?: unknown;
+}
+
+/** `ctx` holds the gateway's own answer already; the handler changes what it likes. */
+export type ErrorHandler = (ctx: HandlerContext, error: GatewayError) => unknown;
+
+/** What one endpoint gave. */
+export interface StrategyPart {
+  readonly identifier: string;
+  /** The service's status, or the one that stands for `error`. */
+  readonly status: number;
+  /** The status is below 400. */
+  readonly ok: boolean;
+  /** Its JSON, else its text; null when it is empty. */
+  readonly body: unknown;
+  /** Why there is no answer at all. A client may see it. */
+  readonly error: string | undefined;
+}
+
+/** Gets the parts in config order, and returns what to send as JSON, or a promise of it. */
+export type CustomStrategy = (parts: StrategyPart[]) => unknown;
 
 export interface GatewayOptions {
   /** Where log lines go. Default: standard output. */
-  logTo?: LogDestination;
+  logTo?: { write(lines: string): unknown };
+  /** More aggregation strategies, by name. */
+  strategies?: Readonly<Record<string, CustomStrategy>>;
+  federation?: FederationHooks;
   jsonrpc?: JsonRpcExtensions;
 }
 
@@ -27,9 +57,9 @@ export interface Gateway {
   /** Lets requests finish for `server.shutdown_timeout`, then frees everything. */
   close(): Promise<void>;
   /** Adds Koa middleware around each request that has passed auth. */
-  use(middleware: Middleware): this;
+  use(middleware: Handler): this;
   /** Names a handler for `upstream: service:<name>`. */
-  register(name: string, handler: Middleware): this;
+  register(name: string, handler: Handler): this;
   /** Adds a hook that runs before each call to a service. */
   onCall(hook: CallHook): this;
   /** Takes over the gateway's own errors of one status. */

@@ -1,102 +1,12 @@
-import type { Middleware } from 'koa';
-import { BUILT_IN_STRATEGIES } from '../aggregate/strategies.js';
-import { parseConfig, type ParsedConfig } from '../config/parse.js';
+import { parseConfig } from '../config/parse.js';
 import type { Config } from '../config/schema.js';
-import { accessLog } from '../observe/access-log.js';
-import { Explainer } from '../observe/explain.js';
-import { LogBook } from '../observe/log.js';
-import type { Observer } from '../observe/observer.js';
-import type { Runtime } from '../runtime.js';
-import { Site } from '../site.js';
-import { openStore } from '../store/open.js';
-import type { CallHook } from '../upstream/hooks.js';
 import type { Gateway, GatewayOptions } from './api.js';
-import { ErrorPages } from './error-pages.js';
-import { Lifecycle } from './lifecycle.js';
-import { MiddlewareStack } from './middleware.js';
+import { assemble } from './assemble.js';
+import { checkOptions } from './options.js';
 
-/** Where an OpenTelemetry SDK registers itself. */
-const OPEN_TELEMETRY = Symbol.for('opentelemetry.js.api.1');
-
-export async function createGateway(config: Config, options: GatewayOptions = {}): Promise<Gateway> {
-  return (await assemble(parseConfig(config), options)).gateway;
-}
-
-/** A gateway with its inner parts, which the command needs too. */
-export interface Assembly {
-  gateway: Gateway;
-  lifecycle: Lifecycle;
-  logBook: LogBook;
-}
-
-export async function assemble(
-  { settings, warnings }: ParsedConfig,
-  options: GatewayOptions = {},
-): Promise<Assembly> {
-  const logBook = new LogBook(settings.logging, options.logTo);
-  const { log } = logBook;
-  for (const warning of warnings) log.warn(warning);
-
-  const explainer = new Explainer();
-  const observers: Observer[] = [accessLog(log), explainer];
-  const callHooks: CallHook[] = [];
-  const handlers = new Map<string, Middleware>();
-  const runtime: Runtime = {
-    log,
-    observers,
-    callHooks,
-    handlers,
-    explainer,
-    store: await openStore(settings.server.store, log),
-    strategies: BUILT_IN_STRATEGIES,
-    middleware: new MiddlewareStack(),
-    errorPages: new ErrorPages(log),
-    jsonrpc: options.jsonrpc,
-  };
-  const site = await Site.compile(settings, runtime).catch(async (error: unknown) => {
-    await runtime.store.close();
-    throw error;
-  });
-  const lifecycle = new Lifecycle(site, runtime, logBook);
-  if (OPEN_TELEMETRY in globalThis) observers.push((await import('../observe/tracing.js')).tracing());
-  if (settings.server.admin_listen) {
-    lifecycle.metrics = new (await import('../observe/metrics.js')).Metrics(() => lifecycle.state);
-    observers.push(lifecycle.metrics);
-  }
-
-  const gateway: Gateway = {
-    async listen() {
-      const url = await lifecycle.listen();
-      await lifecycle.listenForAdmin();
-      return url;
-    },
-    callback: () => lifecycle.entrances.request,
-    middleware: () => lifecycle.entrances.koa,
-    upgrade: lifecycle.entrances.upgrade,
-    reload: async (config) => lifecycle.reload(parseConfig(config)),
-    close: () => lifecycle.close(),
-    use(middleware) {
-      runtime.middleware.add(checked(middleware, 'use'));
-      return this;
-    },
-    register(name, handler) {
-      handlers.set(name, checked(handler, 'register'));
-      return this;
-    },
-    onCall(hook) {
-      callHooks.push(checked(hook, 'onCall'));
-      return this;
-    },
-    onError(status, handler) {
-      if (!(status >= 400 && status <= 599)) throw new RangeError('onError takes a status from 400 to 599.');
-      runtime.errorPages.set(status, checked(handler, 'onError'));
-      return this;
-    },
-  };
-  return { gateway, lifecycle, logBook };
-}
-
-function checked<Callback>(callback: Callback, method: string): Callback {
-  if (typeof callback !== 'function') throw new TypeError(`${method} takes a function.`);
-  return callback;
+/** Makes a gateway that doesn't listen yet. Throws a ConfigError if either argument is wrong. */
+export async function createGateway(config: Config, options?: GatewayOptions): Promise<Gateway> {
+  const checked = checkOptions(options);
+  const parsed = parseConfig(config, { strategies: Object.keys(checked.strategies ?? {}) });
+  return (await assemble(parsed, checked)).gateway;
 }

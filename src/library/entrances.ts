@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
-import Koa, { type Middleware } from 'koa';
+import Koa, { type Context, type Middleware } from 'koa';
 import { locate, serve } from '../gateway.js';
 import { describeError } from '../http/problem.js';
 import { asksForWebSocket, declineUpgrade, responseOn } from '../proxy/upgrade.js';
@@ -14,9 +14,18 @@ export interface Entrances {
   readonly koa: Middleware;
 }
 
-export function createEntrances(currentSite: () => Site, runtime: Runtime): Entrances {
+/** While `pending` gives a promise, the site is about to be replaced, and requests wait for the new one. */
+export function createEntrances(
+  currentSite: () => Site,
+  pending: () => Promise<void> | undefined,
+  runtime: Runtime,
+): Entrances {
   const upgradeHeads = new WeakMap<IncomingMessage, Buffer>();
-  const app = new Koa().use((ctx) => serve(ctx, currentSite(), runtime, upgradeHeads.get(ctx.req)));
+  const enter = (ctx: Context): Promise<void> =>
+    // A client that left during the wait has no close event left to end its visit.
+    pending()?.then(() => (ctx.req.socket.destroyed ? undefined : enter(ctx))) ??
+    serve(ctx, currentSite(), runtime, upgradeHeads.get(ctx.req));
+  const app = new Koa().use(enter);
   // Only faults of the client's socket get this far.
   app.on('error', (error) => runtime.log.debug(describeError(error)));
   const handle = app.callback();

@@ -2,17 +2,7 @@ import type { Context } from 'koa';
 import { describeError, HttpProblem } from '../http/problem.js';
 import { sendProblem } from '../http/send-problem.js';
 import type { Log } from '../observe/log.js';
-
-export interface GatewayError {
-  readonly status: number;
-  /** Safe to show to the client. */
-  readonly message: string;
-  /** What was thrown, if anything. It may name internal addresses. */
-  readonly cause?: unknown;
-}
-
-/** `ctx` holds the gateway's own answer already; the handler changes what it likes. */
-export type ErrorHandler = (ctx: Context, error: GatewayError) => unknown;
+import type { ErrorHandler } from './api.js';
 
 /** Headers that stay when an answer turns into an error. The rest described another body. */
 const KEPT_HEADERS = /^(set-cookie|vary|access-control-.*)$/;

@@ -2,13 +2,15 @@ import { isDeepStrictEqual } from 'node:util';
 import { listenAddress } from '../config/listen.js';
 import type { ParsedConfig } from '../config/parse.js';
 import { ConfigError } from '../config/problems.js';
-import type { ServerSettings } from '../config/schema.js';
+import type { ServerSettings, Settings } from '../config/schema.js';
+import { describeError } from '../http/problem.js';
 import type { LogBook } from '../observe/log.js';
 import type { GatewayState, Metrics } from '../observe/metrics.js';
 import type { Runtime } from '../runtime.js';
 import { createAdminListener } from '../server/admin.js';
 import { certificateOf, Listener } from '../server/listener.js';
 import { Site } from '../site.js';
+import { documentOfUpstream } from '../upstream/handler.js';
 import { createEntrances, type Entrances } from './entrances.js';
 
 /** A running gateway from start to end: it listens, swaps configs and drains. */
@@ -24,6 +26,7 @@ export class Lifecycle {
   #listener: Listener | undefined;
   #admin: Listener | undefined;
   #reloads: Promise<unknown> = Promise.resolve();
+  #following: Promise<void> | undefined;
   #closed: Promise<void> | undefined;
 
   constructor(site: Site, runtime: Runtime, logBook: LogBook) {
@@ -31,7 +34,11 @@ export class Lifecycle {
     this.#runtime = runtime;
     this.#logBook = logBook;
     this.#server = site.settings.server;
-    this.entrances = createEntrances(() => this.#site, runtime);
+    this.entrances = createEntrances(
+      () => this.#site,
+      () => this.#following,
+      runtime,
+    );
   }
 
   get state(): GatewayState {
@@ -63,16 +70,36 @@ export class Lifecycle {
     this.#runtime.log.info({ url }, 'admin listening');
   }
 
-  /** Reloads take turns, so the last one asked for is the one that stays. */
   reload(parsed: ParsedConfig): Promise<void> {
-    const done = this.#reloads.then(() => this.#swap(parsed));
-    this.#reloads = done.catch(() => {});
-    return done;
+    return this.#inTurn(() => this.#swap(parsed));
+  }
+
+  /** Compiles the config again if a newly registered handler changes a route's document. */
+  followHandlers(): void {
+    const { handlers, log } = this.#runtime;
+    const following = this.#inTurn(async () => {
+      const isOutdated = this.#site.routes.some(
+        ({ settings, ownDocument }) => ownDocument !== documentOfUpstream(settings.upstream, handlers),
+      );
+      if (isOutdated && !this.#closed) await this.#replaceSite(this.#site.settings);
+    })
+      .catch((error: unknown) => log.error(`a handler's document can't be served (${describeError(error)})`))
+      .finally(() => {
+        if (this.#following === following) this.#following = undefined;
+      });
+    this.#following = following;
   }
 
   close(): Promise<void> {
     this.#closed ??= this.#drain();
     return this.#closed;
+  }
+
+  /** Changes take turns, so the last one asked for is the one that stays. */
+  #inTurn(change: () => Promise<void>): Promise<void> {
+    const done = this.#reloads.then(change);
+    this.#reloads = done.catch(() => {});
+    return done;
   }
 
   async #swap({ settings, warnings }: ParsedConfig): Promise<void> {
@@ -85,16 +112,20 @@ export class Lifecycle {
     const refusals = changed(['enable_ssl', 'store']);
     if (refusals.length > 0) throw new ConfigError(refusals);
     const certificate = certificateOf(settings.server);
-    const [old, site] = [this.#site, await Site.compile(settings, this.#runtime)];
-    this.#site = site;
-    this.#retiring.add(old);
-    void old.retire().finally(() => this.#retiring.delete(old));
+    await this.#replaceSite(settings);
     if (certificate) this.#listener?.setCertificate(certificate);
     this.#logBook.configure(settings.logging);
     this.metrics?.onReload();
     for (const warning of [...warnings, ...changed(['listen', 'admin_listen', 'workers'])])
       this.#runtime.log.warn(warning);
     this.#runtime.log.info('config reloaded');
+  }
+
+  async #replaceSite(settings: Settings): Promise<void> {
+    const [old, site] = [this.#site, await Site.compile(settings, this.#runtime)];
+    this.#site = site;
+    this.#retiring.add(old);
+    void old.retire().finally(() => this.#retiring.delete(old));
   }
 
   async #drain(): Promise<void> {

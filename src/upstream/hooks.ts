@@ -1,5 +1,5 @@
-import type { Context } from 'koa';
 import type { HeaderMap } from '../http/exchange.js';
+import type { HandlerContext } from './handler.js';
 
 /** A call that is about to go to a service. */
 export interface OutgoingCall {
@@ -14,4 +14,4 @@ export interface OutgoingCall {
 }
 
 /** `incoming` is the request that caused the call. It is absent when the gateway fetches a schema for itself. */
-export type CallHook = (call: OutgoingCall, incoming: Context | undefined) => unknown;
+export type CallHook = (call: OutgoingCall, incoming: HandlerContext | undefined) => unknown;

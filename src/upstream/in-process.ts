@@ -7,6 +7,7 @@ import type { Exchange } from '../http/exchange.js';
 import { asProblem, HttpProblem } from '../http/problem.js';
 import { sendProblem } from '../http/send-problem.js';
 import { parseServiceUrl } from './address.js';
+import { findHandler } from './handler.js';
 import type { FixedHeaders, Instance, Instances } from './instance.js';
 import type { Reply } from './reply.js';
 
@@ -84,15 +85,10 @@ export class InProcess implements Instance, Instances {
   }
 }
 
-/** The handler for `service:api.shop.hello`: the most specific of that name, `api.shop`, `api` and `*`. */
+/** Looks the name up on each call, because a handler may be registered at any time. */
 export function namedHandler(name: string, registered: ReadonlyMap<string, Middleware>): Middleware {
-  const labels = name.split('.');
-  const candidates = [
-    ...labels.map((_label, index) => labels.slice(0, labels.length - index).join('.')),
-    '*',
-  ];
   return (ctx, next): unknown => {
-    const handler = candidates.map((candidate) => registered.get(candidate)).find(Boolean);
+    const handler = findHandler(name, registered);
     if (handler) return handler(ctx, next);
     throw new HttpProblem(502, 'No service answers.', {
       cause: `no handler is registered for service:${name}`,

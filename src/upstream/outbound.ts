@@ -3,6 +3,7 @@ import type { RouteSettings } from '../config/route-schema.js';
 import type { Log } from '../observe/log.js';
 import type { Observer } from '../observe/observer.js';
 import { Balancer } from './balancer.js';
+import { serviceNameOf } from './handler.js';
 import type { CallHook } from './hooks.js';
 import { InProcess, namedHandler } from './in-process.js';
 import type { FixedHeaders, Instances } from './instance.js';
@@ -64,7 +65,7 @@ export class Outbound {
     const headers = endpoints.find((endpoint) => endpoint.identifier === identifier)?.headers ?? {};
     if (upstream === undefined) return undefined;
     if (typeof upstream === 'function') return this.#add(identifier, new InProcess(upstream, headers));
-    const name = typeof upstream === 'string' && /^service:(.+)/.exec(upstream)?.[1];
+    const name = serviceNameOf(upstream);
     if (name) return this.#add(identifier, new InProcess(namedHandler(name, this.#parts.handlers), headers));
     return this.open(identifier, [upstream].flat(), headers);
   }

@@ -36,7 +36,7 @@ describe('an embedded gateway', () => {
           .callback(),
     ],
   ])('in %s takes its routes and passes the rest on', async (_name, mount) => {
-    const upstream = await service(({ body }) => `got ${body}`);
+    const upstream = await service(({ body }) => `got ${String(body)}`);
     const { url } = await listen(createServer(mount(await embedded(upstream.url))));
     expect([
       (await send(`${url}/api/x`, { method: 'POST', body: 'it' })).text,

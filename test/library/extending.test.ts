@@ -160,7 +160,7 @@ describe('a call hook', () => {
   it("sees the incoming request, and changes one call's headers", async () => {
     const { gateway, url, ask, services, upstream } = await aggregating({ a: 1, b: 2 });
     gateway.onCall(async (call, incoming) => {
-      if (call.service !== 'b') call.headers['x-for'] = `${call.service} ${incoming?.query.who}`;
+      if (call.service !== 'b') call.headers['x-for'] = `${call.service} ${String(incoming?.query.who)}`;
     });
     await ask('keyed', { path: '/?who=me' });
     await send(`${url}/?who=you`);

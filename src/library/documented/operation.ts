@@ -1,0 +1,63 @@
+import type { z } from 'zod';
+import type { Method, SecurityRequirement } from '../../openapi/types.js';
+import type { HandlerContext } from '../../upstream/handler.js';
+
+/** A zod schema, or JSON Schema as a plain object. */
+export type DataSchema = z.ZodType | Readonly<Record<string, unknown>>;
+
+export interface OperationSpec {
+  method: Uppercase<Method>;
+  /** Below the route's path, with parameters in braces: `/products/{id}`. */
+  path: `/${string}`;
+  operationId?: string;
+  summary?: string;
+  description?: string;
+  tags?: readonly string[];
+  deprecated?: boolean;
+  /** An object schema with a property for each parameter of the path. Values arrive as text. */
+  params?: DataSchema;
+  /** Likewise, for the query. */
+  query?: DataSchema;
+  /** Likewise, for headers, by their names in lower case. */
+  headers?: DataSchema;
+  /** A JSON request body. */
+  body?: DataSchema;
+  responses: Readonly<Record<number, { description: string; schema?: DataSchema }>>;
+  /** Documentation only: the route's `auth` or the handler has to enforce it. */
+  security?: readonly Readonly<Record<string, Readonly<SecurityRequirement[string]>>>[];
+  [extension: `x-${string}`]: unknown;
+}
+
+type Parsed<Schema, Otherwise> = Schema extends z.ZodType ? z.output<Schema> : Otherwise;
+type Texts = Record<string, string | string[] | undefined>;
+
+/** What zod has parsed. A part without a zod schema is as it came. */
+export interface Input<Spec extends OperationSpec = OperationSpec> {
+  params: Parsed<Spec['params'], Record<string, string>>;
+  query: Parsed<Spec['query'], Texts>;
+  headers: Parsed<Spec['headers'], Texts>;
+  body: Parsed<Spec['body'], unknown>;
+}
+
+/** One of the declared statuses, with a body that fits its schema. */
+type Answer<Responses> = {
+  [Status in keyof Responses]: Responses[Status] extends { schema: infer Schema }
+    ? { status: Status; body: Schema extends z.ZodType ? z.input<Schema> : unknown }
+    : { status: Status; body?: undefined };
+}[keyof Responses];
+
+export interface Operation {
+  readonly spec: OperationSpec;
+  readonly handle: (input: never, ctx: HandlerContext) => unknown;
+}
+
+/** Ties an OpenAPI operation to the code that answers it. `defineService` makes a handler out of several. */
+export function defineOperation<const Spec extends OperationSpec>(
+  spec: Spec,
+  handle: (
+    input: Input<Spec>,
+    ctx: HandlerContext,
+  ) => NoInfer<Answer<Spec['responses']> | Promise<Answer<Spec['responses']>>>,
+): Operation {
+  return { spec, handle };
+}

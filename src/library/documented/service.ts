@@ -1,0 +1,70 @@
+import Router from '@koa/router';
+import { HttpProblem } from '../../http/problem.js';
+import { stringifyJson } from '../../json/text.js';
+import { mergeDocuments } from '../../openapi/merge.js';
+import { DOCUMENT, type Handler, type HandlerContext } from '../../upstream/handler.js';
+import { checkService } from './checks.js';
+import { writeDocument, type ServiceInfo } from './document.js';
+import { createInputReader } from './input.js';
+import type { Operation } from './operation.js';
+
+const DEFAULT_MAX_BODY_BYTES = 2 ** 20;
+
+export interface ServiceSpec extends ServiceInfo {
+  operations: readonly Operation[];
+  /** The largest request body. Default: 1 MiB. */
+  maxBodyBytes?: number;
+}
+
+/** One handler for several operations. It carries their OpenAPI document to the route that it serves. */
+export function defineService(service: ServiceSpec): Handler {
+  checkService(service);
+  const { title = 'service', operations, maxBodyBytes = DEFAULT_MAX_BODY_BYTES } = service;
+  const document = writeDocument(
+    service,
+    operations.map(({ spec }) => spec),
+  );
+  // An invalid document should fail here, and not as a warning while serving.
+  mergeDocuments([{ identifier: title, document }]);
+
+  const router = new Router({ sensitive: true, strict: true });
+  for (const { spec, handle } of operations.toSorted(fixedSegmentsFirst)) {
+    const readInput = createInputReader(spec, maxBodyBytes);
+    router.register(patternOf(spec.path), [spec.method], async (ctx) => {
+      respond(ctx, await handle((await readInput(ctx, { ...ctx.params })) as never, ctx));
+    });
+  }
+  const dispatch = router.routes() as unknown as Handler;
+  const handler: Handler = (ctx): unknown =>
+    dispatch(ctx, () => {
+      const methods = new Set(router.match(ctx.path, ctx.method).path.flatMap((layer) => layer.methods));
+      if (methods.size === 0) throw new HttpProblem(404, 'No operation has this path.');
+      const allow = [...methods].join(', ');
+      throw new HttpProblem(405, `This path takes ${allow}.`, { headers: { allow } });
+    });
+  return Object.assign(handler, { [DOCUMENT]: document });
+}
+
+/** As in OpenAPI, `/users/me` goes before `/users/{id}`. */
+function fixedSegmentsFirst(one: Operation, other: Operation): number {
+  const rankOf = ({ spec }: Operation): string =>
+    spec.path.replaceAll(/[^/]+/g, (segment) => (segment.includes('{') ? 'b' : 'a'));
+  return rankOf(one).localeCompare(rankOf(other));
+}
+
+/** An OpenAPI path in the router's syntax. */
+function patternOf(path: string): string {
+  return path
+    .replaceAll(/[^\x21-\x7e]+/g, encodeURI)
+    .replaceAll(/[()[\]+!:*\\]/g, '\\$&')
+    .replaceAll(/\{([\w-]+)\}/g, ':"$1"');
+}
+
+function respond(ctx: HandlerContext, answer: unknown): void {
+  const { status, body } = (answer ?? {}) as { status?: unknown; body?: unknown };
+  if (typeof status !== 'number') throw new TypeError('an operation must return { status, body }');
+  if (body !== undefined) ctx.type = 'json';
+  ctx.body = body === undefined ? null : stringifyJson(body);
+  // Last, because Koa sets a status of its own with the body.
+  ctx.status = status;
+}
