@@ -1,3 +1,4 @@
+import { execute } from 'graphql';
 import { createHandler } from 'graphql-http';
 import type { RouteSettings } from '../config/route-schema.js';
 import type { Exchange } from '../http/exchange.js';
@@ -32,6 +33,7 @@ export function createGraphqlEndpoint(
         ? { ...prepared, contextValue: { run: new Run(exchange, route, log) } }
         : prepared;
     },
+    execute: (args) => Promise.race([(args.contextValue as Context).run.budget.refusal, execute(args)]),
   });
 
   async function answer(exchange: Exchange): Promise<void> {

@@ -31,9 +31,15 @@ export function readResult({ status, text }: TextAnswer): ExecutionResult {
   if (!data && !errors?.length) {
     throw new HttpProblem(502, `The service answered ${status} without a GraphQL response.`);
   }
+  // A service that refuses a call says the same of each look-up in it, and every look-up gets all of that.
+  const distinct = new Map(errors?.map((error) => [JSON.stringify(error), error]));
   return {
     data,
     // Locations are left out: they point into a query that the client never saw.
-    errors: errors?.map(({ message, path, extensions }) => new GraphQLError(message, { path, extensions })),
+    errors: errors
+      ? [...distinct.values()].map(
+          ({ message, path, extensions }) => new GraphQLError(message, { path, extensions }),
+        )
+      : undefined,
   };
 }

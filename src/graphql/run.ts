@@ -5,6 +5,7 @@ import {
   OperationTypeNode,
   print,
   stripIgnoredCharacters,
+  visit,
   type ExecutionResult,
 } from 'graphql';
 import type { RouteSettings } from '../config/route-schema.js';
@@ -14,12 +15,17 @@ import type { JsonObject } from '../json/value.js';
 import type { Log } from '../observe/log.js';
 import { JsonCaller } from '../upstream/json-caller.js';
 import type { Service } from '../upstream/service.js';
-import { overLimit } from './limits.js';
+import { abandoned, Budget } from './budget.js';
+import type { Member } from './member.js';
 import { readResult } from './result.js';
 
 const MAX_STEPS_IN_CALL = 100;
-/** Equal look-ups cost no call, so `max_calls` alone would not end a query that goes round in circles. */
-const MAX_STEPS = 5000;
+
+/** Stitching writes into what it is given, so each of several equal steps reads its own copy from the text. */
+interface SharedResult {
+  text: string;
+  errors: ExecutionResult['errors'];
+}
 
 export type Step = ExecutionRequest<JsonObject, Context>;
 
@@ -31,35 +37,45 @@ export type Context = Record<'run', Run>;
  * from one service: a root field, or the look-up of one object. Steps that come up together share a call.
  */
 export class Run {
+  readonly budget: Budget;
   readonly #exchange: Exchange;
   readonly #routeName: string;
   readonly #log: Log;
   readonly #caller: JsonCaller;
   readonly #batchers = new Map<Service, Executor>();
-  readonly #pending = new Map<string, Promise<ExecutionResult>>();
-  #steps = 0;
+  readonly #pending = new Map<string, Promise<SharedResult>>();
 
   constructor(exchange: Exchange, route: RouteSettings, log: Log) {
+    this.budget = new Budget(route.aggregation.max_body);
     this.#exchange = exchange;
     this.#routeName = route.name;
     this.#log = log;
     this.#caller = new JsonCaller(route, exchange.cancellation, exchange);
   }
 
-  async step(service: Service, request: Step): Promise<ExecutionResult> {
-    if (++this.#steps > MAX_STEPS)
-      return { errors: [overLimit(`The query needs more than ${MAX_STEPS} look-ups.`)] };
+  async step({ service, schema }: Member, step: Step): Promise<ExecutionResult> {
+    const { budget } = this;
+    if (!budget.spend('steps', 1)) return abandoned();
+    const document = visit(step.document, {
+      Field: () => void budget.spend('fields', 1),
+      // Another service's directive would make this one refuse the whole call.
+      Directive: ({ name }) => (schema.getDirective(name.value) ? undefined : null),
+    });
+    const request = { ...step, document };
+    const key = JSON.stringify([service.name, print(document), request.variables]);
+    if (!budget.spend('asked', key.length)) return abandoned();
     if (request.operationType === OperationTypeNode.MUTATION) return this.#send(service, request);
-    const key = JSON.stringify([service.name, print(request.document), request.variables]);
     let pending = this.#pending.get(key);
     if (!pending) {
-      // Forgotten once answered, since a later mutation of this request may change the object.
-      pending = this.#batch(service, request).finally(() => this.#pending.delete(key));
+      pending = this.#batch(service, request)
+        .then(({ data = null, errors }) => ({ text: JSON.stringify(data), errors }))
+        // Forgotten once answered, since a later mutation of this request may change the object.
+        .finally(() => this.#pending.delete(key));
       this.#pending.set(key, pending);
     }
-    const { data, errors } = await pending;
-    // Stitching writes into what it is given.
-    return { data: structuredClone(data), errors };
+    const { text, errors } = await pending;
+    if (!budget.spend('answered', text.length)) return abandoned();
+    return { data: JSON.parse(text) as JsonObject | null, errors };
   }
 
   async #batch(service: Service, request: Step): Promise<ExecutionResult> {
@@ -73,6 +89,7 @@ export class Run {
   }
 
   async #send(service: Service, { document, variables }: Step): Promise<ExecutionResult> {
+    if (this.budget.isSpent) return abandoned();
     try {
       const query = stripIgnoredCharacters(print(document));
       return readResult(await this.#caller.post(service, { query, variables }));

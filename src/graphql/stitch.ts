@@ -1,4 +1,5 @@
-import { stitchSchemas, ValidationLevel } from '@graphql-tools/stitch';
+import type { MergedTypeResolver } from '@graphql-tools/delegate';
+import { createMergedTypeResolver, stitchSchemas, ValidationLevel } from '@graphql-tools/stitch';
 import type { Executor } from '@graphql-tools/utils';
 import {
   assertValidSchema,
@@ -10,12 +11,25 @@ import {
   type GraphQLOutputType,
   type GraphQLSchema,
 } from 'graphql';
+import { abandoned } from './budget.js';
 import { repairErrorPaths } from './error-paths.js';
 import { nodeTypes, type Member } from './member.js';
 import { nodeResolvers, type Subschema } from './node.js';
-import type { Step } from './run.js';
+import type { Context, Step } from './run.js';
 
-const BY_NODE_ID = { selectionSet: '{ id }', fieldName: 'node', args: ({ id }: { id: unknown }) => ({ id }) };
+/** The id has an alias of its own, since a client may skip `id` or give that name to another field. */
+const KEY = '_meldgate_id';
+
+const lookUp = createMergedTypeResolver<Context>({
+  fieldName: 'node',
+  args: (object: Record<string, unknown>) => ({ id: object[KEY] }),
+});
+
+// Preparing a look-up is costly, so the budget is checked ahead of that.
+const resolve: MergedTypeResolver<Context> = (object, context, ...rest): unknown =>
+  context.run.budget.isSpent ? abandoned() : lookUp?.(object, context, ...rest);
+
+const BY_NODE_ID = { selectionSet: `{ ${KEY}: id }`, resolve };
 
 /** One schema over all members. Throws if it would be invalid. */
 export function stitch(members: readonly Member[]): GraphQLSchema {
@@ -44,8 +58,9 @@ export function stitch(members: readonly Member[]): GraphQLSchema {
   return schema;
 }
 
-function toSubschema({ service, schema }: Member): Subschema {
-  const executor = (request: Step): unknown => request.context?.run.step(service, request);
+function toSubschema(member: Member): Subschema {
+  const { service, schema } = member;
+  const executor = (request: Step): unknown => request.context?.run.step(member, request);
   return {
     name: service.name,
     schema,

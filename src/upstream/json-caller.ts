@@ -12,12 +12,13 @@ export interface TextAnswer {
   text: string;
 }
 
-/** Posts JSON to services' own URLs, for one request or one background job, within `max_calls`. */
+/** Posts JSON to services' own URLs, for one request or one background job, within `max_calls` and `max_body`. */
 export class JsonCaller {
   readonly #route: RouteSettings;
   readonly #cancellation: Cancellation;
   readonly #exchange: Exchange | undefined;
   #calls = 0;
+  #bytes = 0;
 
   constructor(route: RouteSettings, cancellation: Cancellation, exchange?: Exchange) {
     this.#route = route;
@@ -52,6 +53,11 @@ export class JsonCaller {
       },
       aggregation.max_body,
     );
+    // All the answers are held until the last is in.
+    if (this.#bytes + body.length > aggregation.max_body) {
+      throw new HttpProblem(502, 'The answers of the services are together larger than max_body.');
+    }
+    this.#bytes += body.length;
     return { status, text: decodeBody(body, String(headers['content-type'] ?? '')) };
   }
 }

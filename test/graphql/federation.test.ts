@@ -63,6 +63,23 @@ describe('three graphql-yoga services', () => {
     });
   });
 
+  it('merge objects whose id the client skips, or whose id alias it takes', async () => {
+    const { ask } = await startThree();
+    const { data } = await ask(
+      '{ a: users { id @skip(if: true) karma } b: users { id: name karma } c: users { id: karma } }',
+    );
+    expect([data.a[0], data.b[0], data.c[0]]).toEqual([{ karma: 1 }, { id: 'Ada', karma: 1 }, { id: 1 }]);
+  });
+
+  it('are sent only the directives that they know', async () => {
+    const loud = await yoga('directive @loud on FIELD | QUERY type Query { word: String }');
+    const { ask } = await startGraph([loud, await likes()]);
+    expect(await ask('query @loud { word @loud totalLikes @loud }')).toEqual({
+      data: { word: null, totalLikes: 60 },
+    });
+    expect(loud.calls[0].query).toContain('word@loud');
+  });
+
   it('find a node whichever of them knows it', async () => {
     const { ask } = await startThree();
     const fields = '{ __typename ... on User { name karma } ... on Photo { url likes owner { name } } }';
@@ -170,6 +187,17 @@ describe('a service that fails', () => {
       data: { users: [{ pin: 1 }, { pin: null }, { pin: 1 }] },
       errors: [{ message: 'Not yours.', path: ['users', 1, 'pin'], extensions: { code: 'FORBIDDEN' } }],
     });
+  });
+
+  it('has its refusal of a call passed on once for each look-up', async () => {
+    const types = 'interface Node { id: ID! } type Query { node(id: ID!): Node }';
+    const strict = await yoga(
+      `${types} enum Size { S } type User implements Node { id: ID!, hat(size: Size): Int }`,
+    );
+    const other = await yoga('enum Size { L } type Query { size: Size }');
+    const { ask } = await startGraph([await users(), strict, other]);
+    const { errors } = await ask('{ users { hat(size: L) } }');
+    expect(errors.map(({ message }) => message.match(/does not exist/g).length)).toEqual([1, 1, 1]);
   });
 
   it('keeps the whole path of an error that nulls a parent', async () => {

@@ -2,7 +2,7 @@ import { buildClientSchema, getIntrospectionQuery } from 'graphql';
 import { auditServer } from 'graphql-http';
 import { describe, expect, it } from 'vitest';
 import { send } from '../support/client.js';
-import { startGraph, startThree, yoga } from './services.js';
+import { startThree } from './services.js';
 
 const repeat = (count: number, text: (index: number) => string) =>
   Array.from({ length: count }, (_, index) => text(index)).join(' ');
@@ -102,18 +102,5 @@ describe('bad queries', () => {
       (await ask('query($ids: [ID!]!) { nodes(ids: $ids) { id } }', { ids })).errors[0].message,
     ).toContain('100 ids');
     expect(counts()).toEqual([1, 1, 0]);
-  });
-
-  it('stop at 5,000 look-ups, made 100 to a call', async () => {
-    const types = (field: string) => `interface Node { id: ID! } type T implements Node { id: ID! ${field} }`;
-    const many = await yoga(`${types('')} type Query { all: [T] }`, {
-      Query: { all: () => Array.from({ length: 5000 }, (_, index) => ({ id: index % 150 })) },
-    });
-    const sizes = await yoga(`${types('size: Int')} type Query { node(id: ID!): Node }`, {
-      Query: { node: (_root, { id }) => ({ __typename: 'T', id, size: 1 }) },
-    });
-    const { errors } = await (await startGraph([many, sizes])).ask('{ all { size } }');
-    expect(errors).toMatchObject([{ message: 'The query needs more than 5000 look-ups.' }]);
-    expect(sizes.calls).toHaveLength(2);
   });
 });

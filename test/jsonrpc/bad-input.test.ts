@@ -52,6 +52,13 @@ describe('bad JSON-RPC', () => {
     expect(responses.filter(({ error }) => error?.message.includes('max_calls'))).toHaveLength(97);
     expect(calls).toHaveLength(3);
   });
+
+  it('holds no more than max_body of answers for one batch', async () => {
+    const { url } = await start({ aggregation: { max_body: 100 } });
+    const responses = (await post(url, Array(5).fill(request('m')))).json();
+    expect(responses.filter(({ result }) => result === 'ok')).toHaveLength(2);
+    expect(responses.filter(({ error }) => error?.message.includes('max_body'))).toHaveLength(3);
+  });
 });
 
 describe('bad HTTP', () => {
