@@ -1,5 +1,7 @@
+import { createHash } from 'node:crypto';
+import { networkOf } from '../auth/network.js';
 import type { RouteSettings } from '../config/route-schema.js';
-import type { Exchange } from '../http/exchange.js';
+import type { Exchange, User } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
 import { Counters } from '../store/counters.js';
 import type { Store } from '../store/store.js';
@@ -8,6 +10,14 @@ export interface RateLimit {
   readonly by: 'user' | 'ip';
   /** Counts a request, and throws 429 when it is one too many. */
   count(exchange: Exchange): Promise<void>;
+}
+
+/** A name is unique only within its issuer. A token without one stands for its client, or else for itself. */
+function callerOf({ username, claims }: User): unknown[] {
+  if (username !== '') return ['user', claims.iss, username];
+  const client = claims.client_id ?? claims.azp;
+  if (client !== undefined) return ['client', claims.iss, client];
+  return ['token', createHash('sha256').update(JSON.stringify(claims)).digest('base64url')];
 }
 
 export function createRateLimit(
@@ -20,8 +30,8 @@ export function createRateLimit(
   return {
     by,
     async count({ identity, client }) {
-      const caller = identity ? `user:${identity.user.username}` : `ip:${client.ip}`;
-      const key = JSON.stringify(['rate', route, per, caller]);
+      const caller = identity ? callerOf(identity.user) : ['ip', networkOf(client.ip)];
+      const key = JSON.stringify(['rate', route, per, ...caller]);
       const { count, resetInMs } = await store.count(key, per).catch(() => whileStoreIsDown.count(key, per));
       if (count <= requests) return;
       const headers = { 'retry-after': String(Math.max(1, Math.ceil(resetInMs / 1000))) };

@@ -1,6 +1,10 @@
 import { hashSync } from 'bcryptjs';
 import { describe, expect, it, vi } from 'vitest';
+import { Limiter } from '../../src/auth/limiter.js';
 import { matchesBcrypt } from '../../src/auth/password/bcrypt.js';
+import { Throttle } from '../../src/auth/password/throttle.js';
+import { Refusal } from '../../src/auth/refusal.js';
+import { createMemoryStore } from '../../src/store/memory.js';
 import { send } from '../support/client.js';
 import { basic } from '../support/tokens.js';
 import {
@@ -82,6 +86,16 @@ describe('the throttle', () => {
       status('/', { ...basic('alice', `guess ${n}`), ...from(`2001:db8::${n + 1}`) }),
     );
     expect([tally(statuses, 401), tally(statuses, 429), grants.length]).toEqual([10, 40, 10]);
+  });
+
+  it('forgets no guesses over a flood of names that grow when they are folded', async () => {
+    skipAhead(0);
+    const [throttle, lane] = [new Throttle(createMemoryStore()), new Limiter(1)];
+    const guess = (name: string) =>
+      throttle.attempt('192.0.2.1', name, lane, () => Promise.reject(new Refusal())).catch(() => {});
+    for (let n = 0; n < 10; n++) await guess('alice');
+    for (let n = 0; n < 1200; n++) await guess(n + '\ufdfa'.repeat(1020));
+    expect(throttle.isSuspect('192.0.2.1', 'alice')).toBe(true);
   });
 
   it('never counts right passwords, however many race', async () => {

@@ -7,6 +7,8 @@ export const ALICE = { username: 'alice', password: 'wonder land', scopes: ['rea
 export const FIELDS = { username: ALICE.username, password: ALICE.password };
 export const RIGHT = basic(ALICE.username, ALICE.password);
 export const HTML = { accept: 'text/html' };
+/** For `expect.poll`, which would give up after a second. */
+export const SOON = { timeout: 20_000 };
 
 /** A gateway with this `auth` in front of a service that records its calls. */
 export async function startGuarded(auth, route = {}, server = {}) {
@@ -37,11 +39,11 @@ export async function logIn(url: string, fields = FIELDS) {
   return cookiesOf(answer);
 }
 
-/** Moves the clock on for the rest of the running test, for the gateway and its peers alike. */
+/** Moves the clock on and stops it there for the rest of the running test, for the gateway and its peers alike. */
 export function skipAhead(seconds: number) {
   const now = Date.now() + seconds * 1000;
   vi.useRealTimers();
-  vi.useFakeTimers({ toFake: ['Date'], now, shouldAdvanceTime: true });
+  vi.useFakeTimers({ toFake: ['Date'], now });
   onTestFinished(() => void vi.useRealTimers());
 }
 

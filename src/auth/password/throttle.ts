@@ -3,28 +3,21 @@ import { HttpProblem } from '../../http/problem.js';
 import { Counters } from '../../store/counters.js';
 import type { Store } from '../../store/store.js';
 import type { Limiter } from '../limiter.js';
+import { networkOf } from '../network.js';
 import { Refusal } from '../refusal.js';
 
 const MAX_FAILURES = 10;
 const WINDOW_MS = 60_000;
-
-/** An IPv6 client owns a whole /64. */
-function networkOf(ip: string): string {
-  if (!ip.includes(':')) return ip;
-  const [head = [], tail = []] = ip.split('::').map((half) => (half === '' ? [] : half.split(':')));
-  const zeros = Array.from({ length: 8 - head.length - tail.length }, () => '0');
-  return [...head, ...zeros, ...tail]
-    .slice(0, 4)
-    .map((group) => Number.parseInt(group, 16))
-    .join(':');
-}
+/** A few long names must not push the counts of others out of memory. */
+const MAX_KEY_LENGTH = 100;
 
 // Providers take many spellings for one name.
 function keyOf(ip: string, username: string): string {
-  return `${networkOf(ip)} ${username
+  const name = username
     .normalize('NFKD')
     .replaceAll(/[\s\p{M}]/gu, '')
-    .toLowerCase()}`;
+    .toLowerCase();
+  return `${networkOf(ip)} ${name.slice(0, MAX_KEY_LENGTH)}`;
 }
 
 /** Bounds the guesses at one name's password from one address. */
