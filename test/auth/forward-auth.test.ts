@@ -7,7 +7,7 @@ import { service } from '../support/servers.js';
 import { createIssuer } from '../support/tokens.js';
 import { ALICE, HTML, logIn, startGuarded, startTokenEndpoint } from './setup.js';
 
-const rules = [{ includes: ['/admin/**'], methods: ['DELETE'], scopes: ['admin'] }];
+const rules = [{ includes: ['/admin/**', '/café/**'], methods: ['DELETE'], scopes: ['admin'] }];
 
 describe('_gateway/auth', () => {
   const issuer = createIssuer();
@@ -19,6 +19,10 @@ describe('_gateway/auth', () => {
     ['delete', '/APP//%61dmin', 403],
     ['DELETE', '/app/x//../admin', 403],
     ['POST', '/app/admin?_method=DELETE', 403],
+    ['DELETE', Buffer.from('/app/café/x').toString('latin1'), 403],
+    ['DELETE', Buffer.from('/app/thé/x').toString('latin1'), 200],
+    ['DELETE', '/app/other?a, /app/admin', 403],
+    ['POST', '/app/admin?a b&_method=DELETE', 403],
     ['DELETE', '', 403],
     ['', '/app/admin', 403],
   ])('answers for %s %s with %i', async (method, uri, expected) => {

@@ -4,15 +4,17 @@ import { canonicalPath, foldCase, readingsOf } from '../../routing/paths.js';
 import { methodOverrides, type Access, type Demand } from '../access.js';
 import { rootOf } from './urls.js';
 
-/** The URL that another proxy asks about. */
+/** The URL that another proxy asks about. Bytes beyond ASCII are escaped, or they would be read as Latin-1. */
 export function forwardedUri({ ctx }: Exchange): string {
-  return ctx.get('x-forwarded-uri');
+  return ctx
+    .get('x-forwarded-uri')
+    .replaceAll(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
 }
 
 // The other proxy sends the path on as it was written, and servers resolve dot segments in different ways.
 function isCanonical(path: string): boolean {
   try {
-    return canonicalPath(path) === path && !path.includes(', ');
+    return canonicalPath(path) === path;
   } catch {
     return false;
   }
@@ -31,10 +33,11 @@ function pathsOf(exchange: Exchange, path: string): string[] {
 
 /** What the request in `X-Forwarded-Uri` and `-Method` needs. What is missing or unclear fits every rule. */
 export function forwardedDemand(exchange: Exchange, access: Access): Demand {
-  const [, path = '', search = ''] = /^([^?]*)(.*)$/s.exec(forwardedUri(exchange)) ?? [];
+  // No URL holds a space, but a header that came twice does.
+  const [, path = '', search = ''] = /^([^?\s]*)(\?\S*)?$/.exec(forwardedUri(exchange)) ?? [];
   const method = exchange.ctx.get('x-forwarded-method').toUpperCase();
   return access.demandOfAny(
-    /^[A-Z-]+$/.test(method) ? [method, ...methodOverrides(exchange, search)] : undefined,
+    path !== '' && /^[A-Z-]+$/.test(method) ? [method, ...methodOverrides(exchange, search)] : undefined,
     isCanonical(path) ? pathsOf(exchange, path) : undefined,
   );
 }
