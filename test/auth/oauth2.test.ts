@@ -1,10 +1,9 @@
-import { readFileSync } from 'node:fs';
 import { createServer } from 'node:https';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { parseConfig } from '../../src/config/parse.js';
+import { createCertificate } from '../support/certificate.js';
 import { send } from '../support/client.js';
 import { PASSWORD, startProvider } from '../support/provider.js';
-import { selfSigned } from '../support/redis.js';
 import { listen, SESSION_KEY } from '../support/servers.js';
 import { basic, createIssuer } from '../support/tokens.js';
 import {
@@ -15,6 +14,7 @@ import {
   postForm,
   RIGHT,
   skipAhead,
+  SOON,
   startGuarded,
   startTokenEndpoint,
   times,
@@ -67,7 +67,7 @@ describe('the password grant', () => {
     expect(await status('/', RIGHT)).toBe(expected);
     const form = await postForm(`${url}/_gateway/login`, FIELDS);
     expect([form.status, form.text.includes('Wrong username')]).toEqual([expected, expected === 401]);
-    await expect.poll(logText).toContain('identity provider');
+    await expect.poll(logText, SOON).toContain('identity provider');
     expect(logText()).not.toMatch(/leaked|wonder/);
   });
 
@@ -77,7 +77,7 @@ describe('the password grant', () => {
     expect(await status('/', RIGHT)).toBe(502);
     await close();
     expect(await status('/', RIGHT)).toBe(502);
-    await expect.poll(logText).toMatch(/does not pass jwt_checks[^]*ECONNREFUSED/);
+    await expect.poll(logText, SOON).toMatch(/does not pass jwt_checks[^]*ECONNREFUSED/);
   });
 
   it('gives 502 when the provider hangs in the middle of its answer', async () => {
@@ -94,14 +94,13 @@ describe('the password grant', () => {
 
   it("trusts the provider's certificate as the route says", async () => {
     const { auth, tokens } = await startTokenEndpoint();
-    const files = selfSigned();
-    const tls = { cert: readFileSync(files.cert), key: readFileSync(files.key) };
+    const tls = await createCertificate();
     const answer = JSON.stringify(await tokens());
     const { port } = await listen(createServer(tls, (_request, response) => response.end(answer)));
     const oauth2 = { ...auth.oauth2, token_url: `https://127.0.0.1:${port}/token` };
     const statusWith = async (route) => (await startGuarded({ ...auth, oauth2 }, route)).status('/', RIGHT);
     expect(await statusWith({})).toBe(502);
-    expect(await statusWith({ ca: files.cert })).toBe(200);
+    expect(await statusWith({ ca: tls.cert })).toBe(200);
     expect(await statusWith({ insecure_skip_verify: true })).toBe(200);
   });
 
@@ -157,7 +156,11 @@ describe('a refresh', () => {
     await status('/', headers);
     const before = seen().authorization;
     skipAhead(550);
-    const answer = await send(url, { headers });
+    // A request whose token is still good does not wait long for a new one.
+    const answer = await vi.waitUntil(async () => {
+      const given = await send(url, { headers });
+      return given.headers['set-cookie'] && given;
+    }, SOON);
     expect(answer.headers['cache-control']).toBe('no-store');
     expect(seen().authorization).not.toBe(before);
     const later = await send(url, { headers: cookiesOf(answer) });
@@ -182,22 +185,27 @@ describe('a refresh', () => {
     const { provider, headers, status } = await signedIn();
     provider.script.answer = failWith(400, { error: 'invalid_grant' });
     skipAhead(550);
-    expect([await status('/', headers), await status('/', headers), provider.grants.length]).toEqual([
-      401, 401, 2,
-    ]);
+    await expect.poll(() => status('/', headers), SOON).toBe(401);
+    expect([await status('/', headers), provider.grants.length]).toEqual([401, 2]);
   });
 
-  it('that fails leaves a good token in use, then gives 502 until the provider is back', async () => {
-    const { provider, headers, status } = await signedIn();
-    provider.script.answer = failWith(503, {});
-    skipAhead(550);
-    expect(await status('/', headers)).toBe(200);
-    skipAhead(100);
-    expect(await status('/', headers)).toBe(502);
-    provider.script.answer = undefined;
-    skipAhead(3);
-    expect(await status('/', headers)).toBe(200);
-  });
+  it.each([
+    [503, {}],
+    [401, { error: 'invalid_client' }],
+  ])(
+    'that fails with %i %j leaves a good token in use, then gives 502 until that is over',
+    async (given, body) => {
+      const { provider, headers, status } = await signedIn();
+      provider.script.answer = failWith(given, body);
+      skipAhead(550);
+      expect(await status('/', headers)).toBe(200);
+      skipAhead(100);
+      expect(await status('/', headers)).toBe(502);
+      provider.script.answer = undefined;
+      skipAhead(3);
+      expect(await status('/', headers)).toBe(200);
+    },
+  );
 
   it('is not possible without a refresh token, so the login ends with its token', async () => {
     const { url, provider, status } = await signedIn();

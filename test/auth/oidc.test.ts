@@ -2,11 +2,18 @@ import { describe, expect, it } from 'vitest';
 import { send } from '../support/client.js';
 import { service } from '../support/servers.js';
 import { createIssuer, secondsFromNow } from '../support/tokens.js';
-import { cookiesOf, HTML, postForm, skipAhead, startGuarded, times } from './setup.js';
+import { cookiesOf, HTML, postForm, skipAhead, SOON, startGuarded, times } from './setup.js';
 
 /** A provider that does as `script` says. The real one is met in the browser's tests. */
 async function startScripted(auth = {}, oidc = {}, route = {}) {
-  const script = { claims: {}, answer: {} as object | string, userinfoStatus: 200, isDown: false, nonce: '' };
+  const script = {
+    claims: {},
+    answer: {} as object | string,
+    userinfoStatus: 200,
+    isDown: false,
+    nonce: '',
+    challenge: '',
+  };
   const provider = await service(async ({ url, headers }, response) => {
     if (script.isDown) return '<html>';
     if (url === '/jwks') return { keys: [issuer.jwk] };
@@ -15,6 +22,11 @@ async function startScripted(auth = {}, oidc = {}, route = {}) {
       return { sub: 'alice', email: 'alice@a.test' };
     }
     if (url !== '/token') return metadata;
+    if (script.challenge) {
+      response.statusCode = 401;
+      response.setHeader('www-authenticate', script.challenge);
+      return {};
+    }
     if (headers.authorization !== `Basic ${btoa('my+client:a%2Bb%40c')}`) {
       response.statusCode = 401;
       return { error: 'invalid_client' };
@@ -89,13 +101,37 @@ describe('OIDC', () => {
     expect([replay.status, replay.headers['set-cookie']]).toEqual([400, undefined]);
     skipAhead(601);
     expect((await late.finish()).status).toBe(400);
-    await expect.poll(logText).toContain("the callback's state");
+    await expect.poll(logText, SOON).toContain("the callback's state");
   });
 
   it('shows the login page when the provider says no', async () => {
     const { query, finish } = await (await startScripted()).begin();
     const answer = await finish(`error=access_denied&state=${query.state}`);
     expect([answer.status, answer.text.includes('did not sign you in')]).toEqual([401, true]);
+  });
+
+  it.each([
+    ['invalid_grant', 401],
+    ['invalid_scope', 502],
+  ])("lets a callback with error=%s get %i, and spoil nobody else's sign-in", async (error, expected) => {
+    const { begin, signIn } = await startScripted();
+    const { query, finish } = await begin();
+    expect((await finish(`error=${error}&state=${query.state}`)).status).toBe(expected);
+    expect((await signIn()).status).toBe(303);
+  });
+
+  it.each([
+    ['Basic realm="clients"', [502, 200]],
+    ['Bearer error="invalid_token"', [401, 401]],
+  ])('takes a refresh that meets the challenge %s for %j', async (challenge, expected) => {
+    const { script, signIn, status } = await startScripted();
+    const headers = cookiesOf(await signIn());
+    script.challenge = challenge;
+    skipAhead(700);
+    const first = await status('/', headers);
+    script.challenge = '';
+    skipAhead(3);
+    expect([first, await status('/', headers)]).toEqual(expected);
   });
 
   it.each([
@@ -111,7 +147,7 @@ describe('OIDC', () => {
     Object.assign(script, fault);
     const answer = await signIn();
     expect([answer.status, cookiesOf(answer).cookie]).toEqual([502, '']);
-    await expect.poll(logText).toContain('identity provider');
+    await expect.poll(logText, SOON).toContain('identity provider');
     expect(logText()).not.toMatch(/leaked|eyJ|opaque|a\+b/);
   });
 
@@ -137,6 +173,15 @@ describe('OIDC', () => {
     expect((await signIn()).status).toBe(303);
     const other = await startScripted({}, { issuer: 'https://other.test' });
     expect((await postForm(`${other.url}/_gateway/login`)).status).toBe(502);
+  });
+
+  it('finds the provider by issuer alone', async () => {
+    const { provider } = await startScripted();
+    const { url } = await startGuarded({
+      oidc: { issuer: provider.url, client_id: 'a', client_secret: 'b' },
+    });
+    const { headers } = await postForm(`${url}/_gateway/login`);
+    expect(headers.location).toContain(`${provider.url}/authorize?`);
   });
 
   it.each([

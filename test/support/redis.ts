@@ -1,18 +1,32 @@
-import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
+import { Redis } from 'ioredis';
+import { onTestFinished, vi } from 'vitest';
+import { createCertificate } from './certificate.js';
 import { folderWith } from './command.js';
 import { startDaemon } from './daemon.js';
 import { locate } from './needs.js';
 import { freePort } from './servers.js';
 
-/** The files of a self-signed certificate for 127.0.0.1. */
-export function selfSigned() {
-  const folder = folderWith();
-  const [cert, key] = [join(folder, 'cert.pem'), join(folder, 'key.pem')];
-  const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN=test';
-  const rest = ['-addext', 'subjectAltName=IP:127.0.0.1', '-out', cert, '-keyout', key];
-  execFileSync('openssl', [...request.split(' '), ...rest], { stdio: 'pipe' });
-  return { cert, key };
+async function certificateFiles() {
+  const { cert, key } = await createCertificate();
+  const folder = folderWith({ 'cert.pem': cert, 'key.pem': key });
+  return { cert: join(folder, 'cert.pem'), key: join(folder, 'key.pem') };
+}
+
+/**
+ * Takes the time limits off the Redis clients that the running test opens from here on, so that a busy
+ * machine is not taken for an outage. The result tells whether all of them are ready.
+ */
+export function bePatientWithRedis() {
+  const { connect } = Redis.prototype as { connect: (this: Redis) => Promise<void> };
+  const clients = new Set<Redis>();
+  const spy = vi.spyOn(Redis.prototype, 'connect').mockImplementation(function (this: Redis) {
+    Object.assign(this.options, { commandTimeout: undefined, socketTimeout: undefined, connectTimeout: 0 });
+    clients.add(this);
+    return connect.call(this);
+  });
+  onTestFinished(() => spy.mockRestore());
+  return () => [...clients].every(({ status }) => status === 'ready');
 }
 
 /**
@@ -21,7 +35,7 @@ export function selfSigned() {
  */
 export async function startRedis({ password = '', tls = false } = {}) {
   const port = await freePort();
-  const files = tls ? selfSigned() : undefined;
+  const files = tls ? await certificateFiles() : undefined;
   const settings = {
     bind: '127.0.0.1',
     dir: folderWith(),

@@ -14,12 +14,15 @@ export class Denial extends Refusal {
   readonly blamesGrant: boolean;
   /** The provider finds fault with the gateway's own settings. */
   readonly blamesClient: boolean;
+  /** Narrower: it does not know the gateway's client, so it has not looked at the grant. */
+  readonly rejectsClient: boolean;
 
   constructor(code: string, description: unknown) {
     super(`the identity provider answered ${code}`);
     this.blamesGrant = code === 'invalid_grant';
     // UAA words a wrong password this way, under the codes that others keep for a wrong client.
     this.blamesClient = CLIENT_FAULTS.has(code) && description !== 'Bad credentials';
+    this.rejectsClient = code === 'invalid_client';
   }
 }
 
@@ -65,4 +68,9 @@ export class ClientWays<Way> {
 /** For `catch` at sign-in, where a fault in the gateway's settings must not look like a wrong password. */
 export function blameGateway(error: unknown): never {
   throw error instanceof Denial && error.blamesClient ? new ProviderFailure(error) : error;
+}
+
+/** For `catch` at a refresh, where a client secret that is out of date must not end every login. */
+export function spareLogin(error: unknown): never {
+  throw error instanceof Denial && error.rejectsClient ? new ProviderFailure(error) : error;
 }

@@ -9,7 +9,7 @@ import type { Verified } from '../identity.js';
 import type { JwtVerifier } from '../jwt/verifier.js';
 import type { PasswordSource } from '../password/passwords.js';
 import { ProviderFailure } from '../refusal.js';
-import { blameGateway, ClientWays, errorForAnswer } from './denial.js';
+import { blameGateway, ClientWays, errorForAnswer, spareLogin } from './denial.js';
 import { tokensIn, verifyIssued } from './tokens.js';
 
 type OAuth2Settings = NonNullable<AuthSettings['oauth2']>;
@@ -83,7 +83,7 @@ export class OAuth2Provider implements PasswordSource {
     const tokens = await this.#grant(
       (client) => client.createToken({ refresh_token: refreshToken }).refresh(parameters, this.#http),
       account.tokens,
-    );
+    ).catch(spareLogin);
     return { ...account, tokens };
   }
 

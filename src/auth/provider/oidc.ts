@@ -7,7 +7,7 @@ import { readClaims, scopesIn, usernameIn } from '../jwt/claims.js';
 import type { JwtVerifier } from '../jwt/verifier.js';
 import { Limiter } from '../limiter.js';
 import { ProviderFailure, Refusal } from '../refusal.js';
-import { blameGateway, Denial, errorForAnswer } from './denial.js';
+import { blameGateway, Denial, errorForAnswer, spareLogin } from './denial.js';
 import { discover, type Discovered, type OidcSettings } from './discovery.js';
 import { tokensIn, verifyIssued } from './tokens.js';
 
@@ -23,10 +23,23 @@ export interface Flow {
   redirectUri: string;
 }
 
+// A challenge is for the client, unless it says that a token is bad, as UAA's does for a refresh token.
+function denialIn(challenges: readonly client.WWWAuthenticateChallenge[]): Denial {
+  const blamesToken = challenges.some(({ parameters }) => parameters.error === 'invalid_token');
+  return new Denial(blamesToken ? 'invalid_token' : 'invalid_client', undefined);
+}
+
+// Anyone can write a callback's query, so it is never a Denial, from which ClientWays would learn.
+function errorForCallback(code: string): Refusal | ProviderFailure {
+  const error = errorForAnswer(400, { error: code });
+  if (!(error instanceof Denial)) return error;
+  return error.blamesClient ? new ProviderFailure(error) : new Refusal(error.message);
+}
+
 function translate(error: unknown): never {
   if (error instanceof client.ResponseBodyError) throw errorForAnswer(error.status, error.cause);
-  if (error instanceof client.WWWAuthenticateChallengeError) throw new Denial('invalid_client', undefined);
-  if (error instanceof client.AuthorizationResponseError) throw errorForAnswer(400, { error: error.error });
+  if (error instanceof client.WWWAuthenticateChallengeError) throw denialIn(error.cause);
+  if (error instanceof client.AuthorizationResponseError) throw errorForCallback(error.error);
   // A parser's message, further down the chain, would quote the answer.
   const isUnparsed = error instanceof client.ClientError && error.code === 'OAUTH_PARSE_ERROR';
   throw new ProviderFailure(isUnparsed ? 'its answer could not be parsed' : error);
@@ -92,7 +105,9 @@ export class OidcProvider implements AccountSource {
 
   async refresh(account: Account, refreshToken: string): Promise<Account> {
     const { ways } = await this.#discover();
-    const answer = await ways.ask((way) => client.refreshTokenGrant(way, refreshToken).catch(translate));
+    const answer = await ways
+      .ask((way) => client.refreshTokenGrant(way, refreshToken).catch(translate))
+      .catch(spareLogin);
     const id = answer.id_token ?? account.tokens?.id;
     if (readClaims(id).sub !== readClaims(account.tokens?.id).sub) {
       throw new Refusal('the refresh is for another user');
