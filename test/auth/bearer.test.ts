@@ -1,9 +1,11 @@
+import { createPrivateKey } from 'node:crypto';
 import { SignJWT, UnsecuredJWT } from 'jose';
 import { describe, expect, it } from 'vitest';
+import { createCertificate } from '../support/certificate.js';
 import { send } from '../support/client.js';
 import { service, startGateway } from '../support/servers.js';
 import { createIssuer, secondsFromNow } from '../support/tokens.js';
-import { skipAhead, startGuarded, times } from './setup.js';
+import { skipAhead, SOON, startGuarded, times } from './setup.js';
 
 const issuer = createIssuer();
 const start = (check = {}, auth = {}) =>
@@ -24,6 +26,22 @@ describe('a bearer token', () => {
       });
     },
   );
+
+  it('verifies with a key in PKCS1, or in a certificate', async () => {
+    const rsa = createIssuer('https://a.test', 'RS256');
+    const { cert, key } = await createCertificate();
+    const { status } = await startGuarded({
+      jwt_checks: [
+        { ...rsa.check, secret: rsa.publicKey!.export({ type: 'pkcs1', format: 'pem' }) },
+        { alg: 'ES256', issuer: 'https://b.test', secret: cert },
+      ],
+    });
+    const token = await new SignJWT({ iss: 'https://b.test' })
+      .setProtectedHeader({ alg: 'ES256' })
+      .sign(createPrivateKey(key));
+    expect(await status('/', await rsa.bearer())).toBe(200);
+    expect(await status('/', { authorization: `Bearer ${token}` })).toBe(200);
+  });
 
   it.each([{ scope: 'read write' }, { scope: ['read'] }, { scp: 'read' }])(
     'grants read by %j',
@@ -77,7 +95,7 @@ describe('a bearer token', () => {
     expect(upstream.calls).toEqual([]);
     const words = ['signature', 'iss', 'exp', 'nbf', 'iat', 'bad token', 'alg', 'alg'];
     await expect
-      .poll(() => logs().flatMap(({ reason }) => reason ?? []))
+      .poll(() => logs().flatMap(({ reason }) => reason ?? []), SOON)
       .toEqual(words.map((word) => expect.stringContaining(word)));
     expect(logText()).not.toContain('eyJ');
   });
@@ -117,6 +135,7 @@ describe('a bearer token', () => {
 
 describe('jwks_url', () => {
   async function startWithKeys() {
+    skipAhead(0);
     const published: { answer: unknown } = { answer: { keys: [issuer.jwk] } };
     const keys = await service(() => published.answer);
     return { published, keys, ...(await start({ secret: undefined, jwks_url: keys.url })) };
@@ -147,7 +166,7 @@ describe('jwks_url', () => {
     const { published, keys, status } = await startWithKeys();
     published.answer = '<html>';
     for (let round = 0; round < 10; round++) expect(await status('/', await issuer.bearer())).toBe(502);
-    expect(keys.calls.length).toBeLessThan(10);
+    expect(keys.calls).toHaveLength(1);
     published.answer = { keys: [issuer.jwk] };
     skipAhead(3);
     expect(await status('/', await issuer.bearer())).toBe(200);

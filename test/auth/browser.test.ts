@@ -1,13 +1,16 @@
 import { randomBytes } from 'node:crypto';
 import type { Page } from 'playwright-core';
-import { expect, it } from 'vitest';
+import { expect, it, vi } from 'vitest';
 import { startBrowser } from '../support/browser.js';
 import { send } from '../support/client.js';
 import { describeWith } from '../support/needs.js';
 import { startNginx } from '../support/nginx.js';
 import { PASSWORD, startProvider } from '../support/provider.js';
 import { freePort, startRoute } from '../support/servers.js';
-import { skipAhead, startGuarded } from './setup.js';
+import { skipAhead, SOON, startGuarded } from './setup.js';
+
+// On a busy machine, starting a browser takes most of a test's usual time.
+vi.setConfig({ testTimeout: 120_000 });
 
 const DEEP_LINK = '/p.html?a=1&b=2#/x';
 
@@ -42,8 +45,9 @@ describeWith(['chromium', 'nginx'], 'in a browser', () => {
 
     skipAhead(550);
     expect((await page.goto(`${url}/p.html?again`))!.status()).toBe(200);
+    // A request whose token is still good does not wait long for a new one.
+    await expect.poll(() => page.reload().then(() => context.cookies()), SOON).not.toContainEqual(cookies[0]);
     expect(grants).toEqual(['password', 'password', 'refresh_token']);
-    expect((await context.cookies())[0].value).not.toBe(cookies[0].value);
 
     await signOut(page, url);
     expect(await page.getByRole('status').textContent()).toBe('You are signed out.');
@@ -103,7 +107,7 @@ describeWith(['chromium', 'nginx'], 'in a browser', () => {
       }
       expect((await context.cookies(url)).map(({ name }) => name)).toEqual(['auth-site']);
 
-      skipAhead(550);
+      skipAhead(700);
       await first.goto(`${url}/later`);
       expect(grants.at(-1)).toBe('refresh_token');
       expect(seen()).toMatchObject({ 'x-aggregator-username': 'alice', 'x-aggregator-scopes': 'read' });

@@ -21,12 +21,11 @@ const auth = { basic_auth: [ALICE] };
 
 describe('the login cookie', () => {
   it('is HttpOnly, Lax and versioned, and shows nothing of its content', async () => {
+    skipAhead(0);
     const { url } = await startGuarded(auth, { name: 'my shop;~' });
     const { headers } = await postForm(`${url}/_gateway/login`, FIELDS);
     const [line] = headers['set-cookie']!;
-    expect(line).toMatch(
-      /^auth-my%20shop%3B%7E=v1\.[\w-]+; Path=\/; Max-Age=28\d\d\d; HttpOnly; SameSite=Lax$/,
-    );
+    expect(line).toMatch(/^auth-my%20shop%3B%7E=v1\.[\w-]+; Path=\/; Max-Age=28800; HttpOnly; SameSite=Lax$/);
     expect(Buffer.from(/v1\.([\w-]+)/.exec(line)![1], 'base64url').toString()).not.toContain('alice');
     expect(headers['cache-control']).toBe('no-store');
   });

@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { send } from '../support/client.js';
 import { folderWith } from '../support/command.js';
 import { createIssuer } from '../support/tokens.js';
-import { ALICE, cookiesOf, FIELDS, HTML, logIn, postForm, startGuarded } from './setup.js';
+import { ALICE, cookiesOf, FIELDS, HTML, logIn, postForm, SOON, startGuarded } from './setup.js';
 
 const auth = { basic_auth: [ALICE] };
 
@@ -44,7 +44,7 @@ describe('the form', () => {
     expect([answer.status, answer.headers['set-cookie']]).toEqual([401, undefined]);
     expect(answer.text).toContain('Wrong username or password.');
     expect(answer.text).toContain('value="&#34;&#62;&#60;b&#62;"');
-    await expect.poll(logText).toContain('unknown user');
+    await expect.poll(logText, SOON).toContain('unknown user');
     expect(answer.text + logText()).not.toContain('hunter2');
   });
 

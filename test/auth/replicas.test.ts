@@ -1,16 +1,17 @@
 import { Redis } from 'ioredis';
-import { expect, it, onTestFinished } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { describeWith } from '../support/needs.js';
 import { PASSWORD, startProvider } from '../support/provider.js';
-import { startRedis } from '../support/redis.js';
+import { bePatientWithRedis, startRedis } from '../support/redis.js';
 import { basic, createIssuer } from '../support/tokens.js';
-import { ALICE, FIELDS, logIn, postForm, skipAhead, startGuarded, times } from './setup.js';
-
-const SOON = { timeout: 15_000 };
+import { ALICE, FIELDS, logIn, postForm, skipAhead, SOON, startGuarded, times } from './setup.js';
 
 async function startReplicas(auth) {
   const redis = await startRedis();
-  return { redis, replicas: await times(2, () => startGuarded(auth, {}, { store: redis.url })) };
+  const areReady = bePatientWithRedis();
+  const replicas = await times(2, () => startGuarded(auth, {}, { store: redis.url }));
+  await expect.poll(areReady, SOON).toBe(true);
+  return { redis, replicas };
 }
 
 function inspect(url: string) {
@@ -39,7 +40,9 @@ describeWith(['redis'], 'two gateways on one Redis', () => {
 
     await postForm(`${a.url}/_gateway/logout`, {}, cookie);
     expect(await a.status('/', cookie)).toBe(401);
-    await expect.poll(() => b.status('/', cookie), SOON).toBe(401);
+    const aSecondLater = vi.spyOn(performance, 'now').mockReturnValue(performance.now() + 1000);
+    onTestFinished(() => aSecondLater.mockRestore());
+    expect(await b.status('/', cookie)).toBe(401);
   });
 
   it('share the throttle', async () => {

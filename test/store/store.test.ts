@@ -2,7 +2,7 @@ import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { openStore } from '../../src/store/open.js';
 import { StoreDown, type Store } from '../../src/store/store.js';
 import { describeWith } from '../support/needs.js';
-import { startRedis } from '../support/redis.js';
+import { bePatientWithRedis, startRedis } from '../support/redis.js';
 
 const SOON = { timeout: 15_000 };
 const MINUTE = 60_000;
@@ -84,11 +84,13 @@ describe('the memory store', () => {
 
 describeWith(['redis'], 'the Redis store, over TLS and with a password', () => {
   behavesAsAStore(async () => {
+    bePatientWithRedis();
     const { url, ca } = await startRedis({ tls: true, password: 'p@ss/word' });
     return `${url}/2?ca=${ca}`;
   });
 
   it('is down with a wrong password or an unknown certificate, and logs why without the password', async () => {
+    bePatientWithRedis();
     const { url, ca } = await startRedis({ tls: true, password: 'right' });
     const cases = { WRONGPASS: `${url.replace('right', 'mistyped')}?ca=${ca}`, 'self-signed': url };
     for (const [reason, location] of Object.entries(cases)) {
@@ -108,9 +110,8 @@ describeWith(['redis'], 'the Redis store, over TLS and with a password', () => {
     const { store } = await open(redis.url);
     await expect(store.count('key', MINUTE)).rejects.toThrow(StoreDown);
     await redis.restart();
-    await expect.poll(() => store.isUp, SOON).toBe(true);
     const login = loginOf('id');
-    await store.startLogin(login);
+    await vi.waitFor(() => store.startLogin(login), SOON);
     redis.freeze();
     await expect(store.isLive(login)).rejects.toThrow(StoreDown);
     await expect.poll(() => store.isUp, SOON).toBe(false);
