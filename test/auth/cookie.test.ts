@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { describe, expect, it } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
 import { send } from '../support/client.js';
-import { service, startGateway } from '../support/servers.js';
+import { service, SESSION_KEY, startGateway } from '../support/servers.js';
 import { basic, createIssuer } from '../support/tokens.js';
 import {
   ALICE,
@@ -136,6 +136,21 @@ describe('logging out', () => {
     expect(answer.headers['set-cookie']).toEqual([expect.stringMatching(/^auth-site=; .*Max-Age=0/)]);
     expect([await status('/', cookie), await status('/_gateway/whoami', cookie)]).toEqual([401, 401]);
     expect(await status('/', other)).toBe(200);
+  });
+
+  it('holds through a reload with a new first key, and so does a login', async () => {
+    const { gateway, url, status, upstream } = await startGuarded(auth);
+    const [ended, kept] = [await logIn(url), await logIn(url)];
+    await postForm(`${url}/_gateway/logout`, {}, ended);
+    await gateway.reload({
+      server: {
+        listen: '127.0.0.1:0',
+        session_key: ['new'.repeat(11), SESSION_KEY],
+        shutdown_timeout: '100ms',
+      },
+      routes: [{ name: 'site', upstream: upstream.url, auth }],
+    });
+    expect([await status('/', ended), await status('/', kept)]).toEqual([401, 200]);
   });
 
   it('comes with signing in again, for the login that is replaced', async () => {
