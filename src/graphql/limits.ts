@@ -52,9 +52,22 @@ function checkTokens(source: Source): void {
 /** One position in the answer, and how often the query asks for it. */
 interface Place {
   readonly depth: number;
-  readonly maxDepth: number;
+  readonly isIntrospection: boolean;
   readonly children: Map<string, Place>;
   repeats: number;
+  /** The name under which `__schema` is asked for here. */
+  schemaKey?: string;
+}
+
+/** The gateway answers introspection itself, where no `max_body` applies, so a query must not multiply it. */
+function checkIntrospection(field: FieldNode, key: string, parent: Place): void {
+  if (field.alias && parent.isIntrospection)
+    throw overLimit('Fields below __schema and __type take no alias.', field);
+  if (field.name.value !== '__schema') return;
+  parent.schemaKey ??= key;
+  if (parent.depth > 0 || parent.schemaKey !== key) {
+    throw overLimit('An operation may ask for __schema once, at its top.', field);
+  }
 }
 
 /** Walks a document with its fragments spread out, and stops at the first limit that is passed. */
@@ -84,7 +97,7 @@ class Expansion {
         if (this.#walked.has(definition.selectionSet)) continue;
         this.#walk(definition.selectionSet, {
           depth: 0,
-          maxDepth: this.#maxDepth,
+          isIntrospection: false,
           children: new Map(),
           repeats: 0,
         });
@@ -112,16 +125,16 @@ class Expansion {
 
   #enter(field: FieldNode, parent: Place): Place {
     const key = (field.alias ?? field.name).value;
-    const isIntrospection = field.name.value === '__schema' || field.name.value === '__type';
+    checkIntrospection(field, key, parent);
     const place: Place = parent.children.get(key) ?? {
       depth: parent.depth + 1,
-      maxDepth: isIntrospection ? MAX_INTROSPECTION_DEPTH : parent.maxDepth,
+      isIntrospection: parent.isIntrospection || ['__schema', '__type'].includes(field.name.value),
       children: new Map(),
       repeats: 0,
     };
     parent.children.set(key, place);
-    if (place.depth > place.maxDepth)
-      throw overLimit(`The query is more than ${place.maxDepth} fields deep.`, field);
+    const maxDepth = place.isIntrospection ? MAX_INTROSPECTION_DEPTH : this.#maxDepth;
+    if (place.depth > maxDepth) throw overLimit(`The query is more than ${maxDepth} fields deep.`, field);
     if (field.alias && ++this.#aliases > MAX_ALIASES) {
       throw overLimit(`The query has more than ${MAX_ALIASES} aliases.`, field);
     }

@@ -1,6 +1,8 @@
 import { GraphQLError } from 'graphql';
 import { describe, expect, it } from 'vitest';
+import { ALICE, logIn } from '../auth/setup.js';
 import { service } from '../support/servers.js';
+import { createIssuer } from '../support/tokens.js';
 import { likes, photos, startGraph, startThree, users, yoga } from './services.js';
 
 describe('three graphql-yoga services', () => {
@@ -108,6 +110,20 @@ describe('three graphql-yoga services', () => {
       [],
       [false],
     ]);
+  });
+
+  it('learn who calls from a login cookie or a token, and get no cookie', async () => {
+    const issuer = createIssuer();
+    const { url, post, services } = await startThree({
+      auth: { basic_auth: [ALICE], jwt_checks: [issuer.check] },
+    });
+    const body = { query: '{ users { karma } }' };
+    const bearer = await issuer.bearer({ sub: 'bob' });
+    for (const headers of [await logIn(url), bearer]) expect((await post(body, headers)).status).toBe(200);
+    const seen = (name: string) => services[2].calls.map(({ headers }) => headers.get(name));
+    expect(seen('x-aggregator-username')).toEqual(['alice', 'bob']);
+    expect(seen('cookie')).toEqual([null, null]);
+    expect(seen('authorization')[1]).toBe(bearer.authorization);
   });
 
   it('each learn who calls, also when callers overlap', async () => {

@@ -64,6 +64,10 @@ describe('bad queries', () => {
       [`{ ...A ...A } fragment A on Query { ${repeat(26, (n) => `a${n}: echo`)} }`, 'more than 50 aliases'],
       [`{ ${'echo '.repeat(51)} }`, 'more than 50 times'],
       [`{ echo } fragment Unused on Query { ${'echo '.repeat(51)} }`, 'more than 50 times'],
+      ['{ __schema { types { ...T } } } fragment T on __Type { long: name }', 'take no alias'],
+      ['{ __type(name: "User") { a: fields { name } } }', 'take no alias'],
+      ['{ a: __schema { description } b: __schema { description } }', '__schema once'],
+      ['{ users { __schema { description } } }', '__schema once'],
       [bomb, 'more than 2000 selections'],
       [`{ echo ${'@a '.repeat(6000)} }`, 'more than 10000 tokens'],
       [`{ echo(text: ${'['.repeat(9000)}`, 'nested more than 256 deep'],
@@ -81,6 +85,9 @@ describe('bad queries', () => {
     const { ask } = await startThree({ graphql: { max_depth: 2 } });
     expect((await ask('{ photos { id } }')).errors).toBeUndefined();
     expect((await ask('{ photos { owner { id } } }')).errors[0].extensions.code).toBe('LIMIT_EXCEEDED');
+    expect(
+      (await ask('{ a: __type(name: "User") { name } b: __type(name: "Photo") { name } }')).data,
+    ).toEqual({ a: { name: 'User' }, b: { name: 'Photo' } });
     const schema = buildClientSchema((await ask(getIntrospectionQuery())).data);
     expect(Object.keys(schema.getQueryType()!.getFields()).sort()).toEqual([
       'echo',
