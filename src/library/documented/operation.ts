@@ -46,18 +46,21 @@ type Answer<Responses> = {
     : { status: Status; body?: undefined };
 }[keyof Responses];
 
+type Eventually<Value> = Value | Promise<Value>;
+
 export interface Operation {
   readonly spec: OperationSpec;
   readonly handle: (input: never, ctx: HandlerContext) => unknown;
 }
 
 /** Ties an OpenAPI operation to the code that answers it. `defineService` makes a handler out of several. */
-export function defineOperation<const Spec extends OperationSpec>(
+export function defineOperation<const Spec extends OperationSpec, Status extends number>(
   spec: Spec,
+  // `Status` keeps the compiler from widening the 200 in an answer to `number`.
   handle: (
     input: Input<Spec>,
     ctx: HandlerContext,
-  ) => NoInfer<Answer<Spec['responses']> | Promise<Answer<Spec['responses']>>>,
+  ) => Eventually<NoInfer<Answer<Spec['responses']>> & { status: Status }>,
 ): Operation {
   return { spec, handle };
 }
