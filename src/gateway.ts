@@ -8,7 +8,7 @@ import { asProblem, describeError, HttpProblem } from './http/problem.js';
 import { EXPLAIN_HEADER } from './observe/explain.js';
 import { GIVEN_UP, type Visit } from './observe/observer.js';
 import type { Route } from './route.js';
-import { refuseLoop, requestIdOf } from './routing/arrival.js';
+import { refuseLoop, refuseOddFraming, requestIdOf } from './routing/arrival.js';
 import { splitHost } from './routing/hosts.js';
 import { readTarget } from './routing/target.js';
 import type { Runtime } from './runtime.js';
@@ -23,6 +23,12 @@ export async function serve(ctx: Context, site: Site, runtime: Runtime, upgradeH
   const visit: Visit = { request: ctx.req, id: requestIdOf(ctx.req), startedAt: performance.now() };
   const cancellation = watch(ctx, visit, site, runtime);
   try {
+    refuseOddFraming(ctx.req);
+    // RFC 9110, 9.3.7: this asks about the server itself, and so belongs to no route.
+    if (ctx.req.url === '*' && ctx.method === 'OPTIONS') {
+      ctx.status = 204;
+      return;
+    }
     const { route, client, path, search } = locate(ctx.req, site);
     if (!route) throw new HttpProblem(404, 'No route takes this host and path.');
     const { prefix, via, capacity } = route;

@@ -1,8 +1,14 @@
 import type { IncomingMessage } from 'node:http';
+import type { HeaderMap } from './exchange.js';
 import { HttpProblem } from './problem.js';
 
 export function hasBody({ headers }: IncomingMessage): boolean {
   return headers['transfer-encoding'] !== undefined || Number(headers['content-length'] ?? 0) > 0;
+}
+
+/** Parsers undo `chunked` alone. Any other transfer coding would stay on the body while its header is dropped. */
+export function isTransferCoded({ 'transfer-encoding': coding }: HeaderMap): boolean {
+  return coding !== undefined && !/^(?:chunked|identity)\s*$/i.test(String(coding));
 }
 
 /** Reads a request's body whole, or refuses it with 413. */

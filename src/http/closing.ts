@@ -1,4 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+
+/** For a socket that has timed out. A quiet stream or a slow service is no fault of the client's. */
+export function cutIfStalled(socket: Socket): void {
+  if (socket.writableLength > 0) socket.destroy();
+}
 
 /** Calls `listener` once: when the response has been sent, or can no longer be. */
 export function onceClosed(

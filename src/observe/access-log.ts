@@ -6,7 +6,7 @@ export function accessLog(log: Log): Observer {
   return {
     onRequest: (visit) => (status, ms) => {
       const { request, exchange, route, id } = visit;
-      const path = request.url?.replace(/^\w+:\/\/[^/]*|\?.*/gs, '');
+      const path = request.url?.replace(/^\w+:\/\/[^/?]*|\?.*/gs, '');
       const [ip, user] = [exchange?.client.ip, exchange?.identity?.user.username];
       log.info(
         { method: request.method, path, status, ms: Math.round(ms * 10) / 10, route, ip, user, id },

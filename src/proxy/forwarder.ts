@@ -3,11 +3,13 @@ import { hasBody } from '../http/body.js';
 import type { Exchange, HeaderMap } from '../http/exchange.js';
 import { describeError, HttpProblem } from '../http/problem.js';
 import type { Log } from '../observe/log.js';
+import type { ServiceAddress } from '../upstream/address.js';
 import type { Call } from '../upstream/call.js';
 import { outgoingHeaders } from '../upstream/headers.js';
 import type { Service } from '../upstream/service.js';
 import { StreamedBody } from '../upstream/streamed-body.js';
 import type { Trust } from '../upstream/trust.js';
+import { endsHere } from './diagnostics.js';
 import { mapLocation } from './location.js';
 import { hold, relay, relayedHeaders } from './relay.js';
 
@@ -25,20 +27,19 @@ export class Forwarder {
 
   async forward(exchange: Exchange, service: Service, search = exchange.search): Promise<void> {
     const call = this.#callFor(exchange, search);
+    if (endsHere(exchange, call.headers, this.#route.methods)) return;
     if (exchange.upgradeHead) {
       const { tunnel } = await import('./tunnel.js');
-      return service.connect(call, (destination) => tunnel(exchange, destination, call.timeout, this.#trust));
+      return service.connect(call, (destination) =>
+        tunnel(exchange, destination, {
+          timeout: call.timeout,
+          trust: this.#trust,
+          headersFor: (received) => this.#headersFor(exchange, received, destination.address),
+        }),
+      );
     }
     const reply = await service.stream(call);
-    if (this.#route.cors) {
-      // The route's list of origins is the only one.
-      delete reply.headers['access-control-allow-origin'];
-      delete reply.headers['access-control-allow-credentials'];
-    }
-    const headers = relayedHeaders(reply.headers, exchange.ctx.res);
-    if (typeof headers.location === 'string') {
-      headers.location = mapLocation(headers.location, reply.address, exchange, this.#route.preserve_host);
-    }
+    const headers = this.#headersFor(exchange, reply.headers, reply.address);
     (exchange.holdsAnswer ? hold : relay)(exchange.ctx, reply, headers, (error) => {
       if (!(error instanceof HttpProblem)) return;
       this.#log.warn(
@@ -46,6 +47,19 @@ export class Forwarder {
         describeError(error),
       );
     });
+  }
+
+  #headersFor(exchange: Exchange, received: HeaderMap, address: ServiceAddress): HeaderMap {
+    if (this.#route.cors) {
+      // The route's list of origins is the only one.
+      delete received['access-control-allow-origin'];
+      delete received['access-control-allow-credentials'];
+    }
+    const headers = relayedHeaders(received, exchange.ctx.res);
+    if (typeof headers.location === 'string') {
+      headers.location = mapLocation(headers.location, address, exchange, this.#route.preserve_host);
+    }
+    return headers;
   }
 
   #callFor(exchange: Exchange, search: string): Call {

@@ -23,7 +23,9 @@ export function relayedHeaders(received: HeaderMap, response: ServerResponse): H
       headers[name] = [theirs, own].flat().join(', ');
     else headers[name] = own;
   }
-  return headers;
+  if (headers['content-disposition'] === undefined) return headers;
+  // Once it has seen a length, Node reads this header's bytes as UTF-8, and then changes or refuses them.
+  return { 'content-disposition': undefined, ...headers };
 }
 
 /** Sends a service's answer on. The headers go at once, and the body follows at the client's pace. */

@@ -2,18 +2,25 @@ import type { ClientRequest, IncomingMessage } from 'node:http';
 import { Agent } from 'node:https';
 import { isIP, type Socket } from 'node:net';
 import httpProxy from 'http-proxy';
+import { isTransferCoded } from '../http/body.js';
 import type { Exchange, HeaderMap } from '../http/exchange.js';
 import type { Destination } from '../upstream/call.js';
 import { CallFailure } from '../upstream/failure.js';
 import type { Trust } from '../upstream/trust.js';
-import { relayedHeaders } from './relay.js';
+
+export interface TunnelOptions {
+  /** Until the service's answer, in milliseconds. */
+  timeout: number;
+  trust: Trust;
+  /** The service's headers as the client gets them. */
+  headersFor: (received: HeaderMap) => HeaderMap;
+}
 
 /** Opens a WebSocket tunnel. It resolves once the service has accepted or refused the upgrade. */
 export function tunnel(
   exchange: Exchange,
   destination: Destination,
-  timeout: number,
-  trust: Trust,
+  { timeout, trust, headersFor }: TunnelOptions,
 ): Promise<void> {
   const { ctx, cancellation, upgradeHead } = exchange;
   const { origin } = destination.address;
@@ -36,7 +43,12 @@ export function tunnel(
       // http-proxy would fold the // in a path. Node writes the request line only later.
       request.path = destination.target;
       const timer = setTimeout(() => request.destroy(new CallFailure('slow')), timeout);
-      cancellation.add({ cancel: (reason) => request.destroy(reason) });
+      cancellation.add({
+        cancel(reason) {
+          reject(reason);
+          request.destroy(reason);
+        },
+      });
       request.on('close', () => clearTimeout(timer));
       // http-proxy adds its listeners next; on an error, its own hangs up before a status can be sent.
       process.nextTick(() => {
@@ -46,14 +58,19 @@ export function tunnel(
         );
         request.on('response', (refusal) => {
           clearTimeout(timer);
-          relayRefusal(exchange, refusal);
-          resolve();
+          try {
+            relayRefusal(exchange, refusal, headersFor(refusal.headers));
+            resolve();
+          } catch (error) {
+            request.destroy();
+            reject(new CallFailure('unreadable', error));
+          }
         });
       });
       request.on('upgrade', (response, service) => {
         clearTimeout(timer);
         response.headers = withoutGaps({
-          ...relayedHeaders(response.headers, ctx.res),
+          ...headersFor(response.headers),
           connection: 'Upgrade',
           upgrade: 'websocket',
         });
@@ -64,7 +81,10 @@ export function tunnel(
       });
     });
     const request = { method: 'GET', url: '/', headers } as IncomingMessage;
+    // http-proxy switches off the time-out that cuts a client that has stopped reading.
+    const patience = client.timeout ?? 0;
     proxy.ws(request, client, upgradeHead);
+    client.setTimeout(patience);
   });
 }
 
@@ -85,9 +105,12 @@ function tieTogether(client: Socket, service: Socket): void {
   client.once('end', () => service.destroySoon());
 }
 
-function relayRefusal({ ctx }: Exchange, refusal: IncomingMessage): void {
+function relayRefusal({ ctx }: Exchange, refusal: IncomingMessage, headers: HeaderMap): void {
+  const { statusCode: status = 0 } = refusal;
+  if (status < 200 || isTransferCoded(refusal.headers))
+    throw new Error('its status or transfer coding is invalid');
+  ctx.res.writeHead(status, headers);
   ctx.respond = false;
-  ctx.res.writeHead(refusal.statusCode ?? 502, relayedHeaders(refusal.headers, ctx.res));
   // A service may reset right after its status, which the client must still see.
   refusal.on('error', () => ctx.res.end());
   refusal.pipe(ctx.res);

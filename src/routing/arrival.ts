@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
+import { isTransferCoded } from '../http/body.js';
 import { HttpProblem } from '../http/problem.js';
 
 /** A route may rightly see a request twice: once to aggregate it, and once as an endpoint of its own. */
@@ -10,6 +11,14 @@ const MAX_GATEWAYS = 10;
 export function requestIdOf({ headers }: IncomingMessage): string {
   const given = headers['x-request-id'];
   return typeof given === 'string' && /^[\w.:=+/@-]{1,128}$/.test(given) ? given : randomUUID();
+}
+
+/** RFC 9112, 6.1. A server in front may see such a body end elsewhere, so the connection is not used again. */
+export function refuseOddFraming({ headers, httpVersion }: IncomingMessage): void {
+  if (headers['transfer-encoding'] === undefined) return;
+  const closing = { headers: { connection: 'close' } };
+  if (httpVersion !== '1.1') throw new HttpProblem(400, 'Transfer-Encoding needs HTTP/1.1.', closing);
+  if (isTransferCoded(headers)) throw new HttpProblem(501, 'The only transfer coding is chunked.', closing);
 }
 
 /** `mark` is the route's own entry in `Via`. Replicas have other marks, so all gateways are counted too. */

@@ -7,6 +7,7 @@ import type { SecureContextOptions } from 'node:tls';
 import { readPem } from '../config/keys.js';
 import type { ServerSettings } from '../config/schema.js';
 import type { Address } from '../config/values.js';
+import { cutIfStalled } from '../http/closing.js';
 
 export interface Handlers {
   request: RequestListener;
@@ -28,7 +29,7 @@ const TIMEOUTS = {
   headersTimeout: 20_000,
   // Longer than the 60 s of common load balancers, so that they close an idle connection first.
   keepAliveTimeout: 75_000,
-  // Cuts a client that stops reading.
+  // Cuts a client that stops reading. Node waits a second round if part of a write went out in the first.
   timeout: 60_000,
 };
 
@@ -47,9 +48,11 @@ export function certificateOf({
   };
 }
 
-// A quiet stream or a slow service is no fault of the client's.
-function cutIfStalled(socket: Socket): void {
-  if (socket.writableLength > 0) socket.destroy();
+// Node would hang up without a word.
+function refuseConnect(_request: IncomingMessage, socket: Socket): void {
+  socket.on('error', () => socket.destroy());
+  socket.write('HTTP/1.1 501 Not Implemented\r\nContent-Length: 0\r\nConnection: close\r\n\r\n');
+  socket.destroySoon();
 }
 
 /** An HTTP or HTTPS server that limits slow clients, and closes without losing a request. */
@@ -60,13 +63,15 @@ export class Listener {
 
   constructor({ request: onRequest, upgrade }: Handlers, certificate?: SecureContextOptions) {
     this.#server = certificate ? createSecureServer({ ...LIMITS, ...certificate }) : createServer(LIMITS);
-    Object.assign(this.#server, TIMEOUTS, { maxConnections: MAX_CONNECTIONS });
+    // Past its count of headers Node drops the rest in silence, a body's length among them. Their size is bound enough.
+    Object.assign(this.#server, TIMEOUTS, { maxConnections: MAX_CONNECTIONS, maxHeadersCount: 0 });
     this.#server.on('request', (request, response) => {
       if (this.#isDraining) response.shouldKeepAlive = false;
       response.on('timeout', cutIfStalled);
       onRequest(request, response);
     });
     if (upgrade) this.#server.on('upgrade', upgrade);
+    this.#server.on('connect', refuseConnect);
     this.#server.on('connection', (socket: Socket) => {
       if (this.#sockets.has(socket)) return;
       this.#sockets.add(socket);

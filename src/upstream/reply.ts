@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
 import type { Dispatcher } from 'undici';
+import { isTransferCoded } from '../http/body.js';
 import type { Cancellable, Cancellation } from '../http/cancellation.js';
 import type { HeaderMap } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
@@ -100,6 +101,8 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
     statusText = '',
   ): void {
     if (status < 200) return;
+    if (isTransferCoded(headers))
+      return this.cancel(new CallFailure('unreadable', 'it has a transfer coding'));
     this.status = status;
     this.statusText = statusText;
     this.headers = headers;
@@ -129,6 +132,9 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
 
   onResponseError(_controller: Dispatcher.DispatchController, error: Error): void {
     this.#controller = undefined;
+    // These two end with their headers, but undici misses the body if they name a length, as a 304 rightly may.
+    if (this.status === 204) delete this.headers['content-length'];
+    if (this.status === 204 || this.status === 304) return this.onResponseEnd();
     // An HttpProblem here comes from the client's own body.
     this.cancel(
       error instanceof HttpProblem

@@ -62,7 +62,9 @@ describe('a streamed answer', () => {
   it('arrives whole when the upstream ends it by closing, ahead of a slow client', async () => {
     const body = Buffer.alloc(3 * 2 ** 20, 'x');
     const upstream = await listen(
-      createServer((socket) => socket.once('data', () => socket.end(`HTTP/1.0 200 OK\r\n\r\n${body}`))),
+      createServer((socket) =>
+        socket.once('data', () => socket.end(`HTTP/1.0 200 OK\r\n\r\n${body.toString()}`)),
+      ),
     );
     const { url } = await startRoute({ upstream: upstream.url });
     const client = await open(url);

@@ -78,4 +78,28 @@ describe('a WebSocket', () => {
     socket.terminate();
     await expect.poll(() => upstream.sockets.size).toBe(0);
   });
+
+  it("is cut at the server's time-out when the client stops reading", async () => {
+    const upstream = await echoService();
+    const { gateway } = await startRoute({ upstream: upstream.url });
+    const front = await listen(createServer().on('upgrade', gateway.upgrade).setTimeout(500));
+    const socket = new WebSocket(front.url).on('error', () => {});
+    await once(socket, 'open');
+    socket.pause();
+    socket.send(Buffer.alloc(16 * 2 ** 20));
+    await expect.poll(() => front.sockets.size + upstream.sockets.size, { timeout: 20_000 }).toBe(0);
+    socket.terminate();
+  });
+
+  it('ends its visit when the client has left before the call is made', async () => {
+    const upstream = await echoService();
+    const { url, gateway } = await startRoute({ upstream: upstream.url });
+    const steps: string[] = [];
+    gateway.use(async (ctx, next) => {
+      await once(ctx.req.socket.destroy(), 'close');
+      await next().finally(() => steps.push('ended'));
+    });
+    new WebSocket(url).on('error', () => {});
+    await expect.poll(() => steps).toEqual(['ended']);
+  });
 });
