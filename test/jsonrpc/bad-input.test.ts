@@ -12,6 +12,12 @@ async function start(route = {}) {
 describe('bad JSON-RPC', () => {
   it.each([
     ['broken JSON', '{"jsonrpc": "2.0", "method": "foobar, "params": "bar", "baz]', -32_700, null],
+    [
+      'a batch that breaks off',
+      `[${JSON.stringify(request('m'))}, {"jsonrpc": "2.0", "method"]`,
+      -32_700,
+      null,
+    ],
     ['no body', '', -32_700, null],
     [
       'bytes that are not UTF-8',
@@ -44,6 +50,13 @@ describe('bad JSON-RPC', () => {
       -32_600,
       -32_600,
     ]);
+  });
+
+  it.each([[[1]], [[1, 2, 3]]])('answers the batch %j with a list of errors', async (batch) => {
+    const { url } = await start();
+    expect((await post(url, batch)).json()).toMatchObject(
+      batch.map(() => ({ error: { code: -32_600 }, id: null })),
+    );
   });
 
   it('takes a batch of 100, but makes no more than max_calls calls', async () => {
