@@ -1,4 +1,4 @@
-import { DIGITS_MARK, ExactNumber, type Json } from './value.js';
+import { DIGITS_MARK, ExactNumber, isJsonObject, setValue, type Json } from './value.js';
 
 /** Code that walks parsed JSON may recurse this deep. */
 export const MAX_NESTING = 256;
@@ -12,6 +12,9 @@ export class NestingError extends Error {
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
 const MINUS = 0x2d;
+const MAX_SHARED_NUMBERS = 1000;
+/** A number in the place of a key must stay the error that it is. */
+const NUMBER_VALUE = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?(?![\d.eE+-]|\s*:)/y;
 const MARKED_DIGITS = new RegExp(`"${DIGITS_MARK}([^"]+)"`, 'g');
 
 /**
@@ -19,20 +22,24 @@ const MARKED_DIGITS = new RegExp(`"${DIGITS_MARK}([^"]+)"`, 'g');
  * Most JSON has no number that needs help, and then costs one scan more than JSON.parse.
  */
 export function parseJson(text: string): Json {
-  const inexact = findInexactNumbers(text);
-  const value = JSON.parse(text) as Json;
-  if (inexact.length === 0) return value;
-  let marked = '';
-  let copied = 0;
-  for (const [start, end] of inexact) {
-    marked += `${text.slice(copied, start)}"${DIGITS_MARK}${text.slice(start, end)}"`;
-    copied = end;
+  const marked = markInexactNumbers(text);
+  const value = JSON.parse(marked) as Json;
+  return marked.length === text.length ? value : withExactNumbers(value, new Map());
+}
+
+/** Several times faster than a reviver. `known` lets equal numbers share one object. */
+function withExactNumbers(value: Json, known: Map<string, ExactNumber>): Json {
+  if (typeof value === 'string' && value.startsWith(DIGITS_MARK)) {
+    const number = known.get(value) ?? new ExactNumber(value.slice(DIGITS_MARK.length));
+    if (known.size < MAX_SHARED_NUMBERS) known.set(value, number);
+    return number;
   }
-  return JSON.parse(marked + text.slice(copied), (_key, item: unknown) =>
-    typeof item === 'string' && item.startsWith(DIGITS_MARK)
-      ? new ExactNumber(item.slice(DIGITS_MARK.length))
-      : item,
-  ) as Json;
+  if (Array.isArray(value)) {
+    for (const [index, item] of value.entries()) value[index] = withExactNumbers(item, known);
+  } else if (isJsonObject(value)) {
+    for (const [key, item] of Object.entries(value)) setValue(value, key, withExactNumbers(item, known));
+  }
+  return value;
 }
 
 /** JSON.stringify, with each ExactNumber as its digits. */
@@ -50,8 +57,11 @@ export function isJsonText(text: string): boolean {
   }
 }
 
-function findInexactNumbers(text: string): [start: number, end: number][] {
-  const found: [number, number][] = [];
+/** Puts each number that JavaScript would change in a marked string. It also checks the nesting. */
+function markInexactNumbers(text: string): string {
+  const blocks: string[] = [];
+  const pieces: string[] = [];
+  let copied = 0;
   let depth = 0;
   for (let at = 0; at < text.length; at++) {
     const code = text.charCodeAt(at);
@@ -68,10 +78,15 @@ function findInexactNumbers(text: string): [start: number, end: number][] {
       if (isShortInteger) continue;
       while (isNumberPart(text.charCodeAt(at + 1))) at++;
       const digits = text.slice(start, at + 1);
-      if (String(Number(digits)) !== digits) found.push([start, at + 1]);
+      NUMBER_VALUE.lastIndex = start;
+      if (String(Number(digits)) === digits || !NUMBER_VALUE.test(text)) continue;
+      pieces.push(text.slice(copied, start), `"${DIGITS_MARK}${digits}"`);
+      copied = at + 1;
+      // Millions of small strings would take many times the room of their text.
+      if (pieces.length > 4096) blocks.push(pieces.splice(0).join(''));
     }
   }
-  return found;
+  return copied === 0 ? text : [...blocks, ...pieces, text.slice(copied)].join('');
 }
 
 function endOfString(text: string, start: number): number {

@@ -1,7 +1,7 @@
-import { randomUUID } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 
 /** Wraps exact digits on their way through JSON.parse and JSON.stringify. No service can guess it. */
-export const DIGITS_MARK = `digits-${randomUUID()}:`;
+export const DIGITS_MARK = randomBytes(9).toString('base64url');
 
 /** A number that JavaScript would not write back with the same digits, such as 9007199254740993 or 1.10. */
 export class ExactNumber {

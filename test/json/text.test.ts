@@ -32,9 +32,12 @@ describe('JSON', () => {
     );
   });
 
-  it.each(['{1.0:2}', '01', '1.', '-', '1e', '"1.0', ''])('is not %s', (text) => {
-    expect(() => parseJson(text)).toThrow(SyntaxError);
-  });
+  it.each(['{1.0:2}', '{1.0 :2}', '1.0.0', '1.0e', '01.0', '01', '1.', '-', '1e', '"1.0', ''])(
+    'is not %s',
+    (text) => {
+      expect(() => parseJson(text)).toThrow(SyntaxError);
+    },
+  );
 
   it('nests up to its limit', () => {
     const nested = (depth) => '['.repeat(depth) + ']'.repeat(depth);
