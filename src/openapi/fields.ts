@@ -3,7 +3,7 @@ import type { Fields } from './types.js';
 import { WrittenNumber } from './written-number.js';
 
 // Documents choose their own keys, `__proto__` and `constructor` among them, so objects are
-// read through `own` and built from entries.
+// read through `own` and built from entries or by `mapValues`.
 
 export function isFields(value: unknown): value is Fields {
   const isObject = typeof value === 'object' && value !== null;
@@ -32,12 +32,15 @@ export function mapValues<T, U>(
   record: Record<string, T>,
   map: (value: T, key: string) => U | undefined,
 ): Record<string, U> {
-  const entries: [string, U][] = [];
-  for (const [key, value] of Object.entries(record)) {
-    const mapped = map(value, key);
-    if (mapped !== undefined) entries.push([key, mapped]);
+  // Merging spends most of its time here, and going through entries would double that.
+  const result: Record<string, U> = {};
+  for (const key of Object.keys(record)) {
+    const value = map(record[key] as T, key);
+    if (value === undefined) continue;
+    if (key !== '__proto__') result[key] = value;
+    else Object.defineProperty(result, key, { value, enumerable: true, writable: true, configurable: true });
   }
-  return Object.fromEntries(entries);
+  return result;
 }
 
 export function mapKeys<T>(record: Record<string, T>, map: (key: string) => string): Record<string, T> {
@@ -80,10 +83,23 @@ export function firstWins<T>(records: (Record<string, T> | undefined)[]): Record
   return combineRecords(records, ([first]) => first);
 }
 
+const FEW = 16;
+
 export function distinct<T>(values: T[]): T[] {
-  const seen = new Set<unknown>();
-  return values.filter((value, index) => {
-    if (typeof value !== 'object') return !seen.has(value) && Boolean(seen.add(value));
-    return values.findIndex((other) => isDeepStrictEqual(other, value)) === index;
+  const seen = new Map<unknown, T[]>();
+  return values.filter((value) => {
+    // Comparing each with each is cheapest for a few, and takes minutes for a long list.
+    const id = typeof value !== 'object' ? value : values.length > FEW ? fingerprint(value) : '';
+    const alike = seen.get(id) ?? [];
+    if (alike.some((other) => isDeepStrictEqual(other, value))) return false;
+    seen.set(id, [...alike, value]);
+    return true;
   });
+}
+
+/** The same for equal values, whatever the order of their keys. */
+function fingerprint(value: unknown): string {
+  return JSON.stringify(value, (_key, part: unknown) =>
+    isFields(part) ? Object.entries(part).sort(([one], [other]) => (one < other ? -1 : 1)) : part,
+  );
 }

@@ -21,7 +21,7 @@ export async function loadDocument(location: string, fetchBytes: FetchBytes): Pr
   const root = rootUrl(location);
   const nameOf = (url: URL): string => (url === root && url.protocol === 'file:' ? location : safeName(url));
   const files = new Map<string, unknown>();
-  const allowance = { values: limits.values, characters: limits.characters };
+  const allowance = { values: limits.values, characters: limits.characters, breaks: limits.breaks };
   let bytesLeft = maxDocumentBytes;
   // Only a pass over what has been read can tell a reference from data that looks like one.
   for (let wanted = [root]; ;) {

@@ -1,8 +1,13 @@
 import { isFields, own } from './fields.js';
 
 export function childPointer(pointer: string, ...keys: (string | number)[]): string {
-  const escaped = keys.map((key) => String(key).replaceAll('~', '~0').replaceAll('/', '~1'));
-  return [pointer, ...escaped].join('/');
+  let child = pointer;
+  for (const key of keys) child += `/${escapeKey(String(key))}`;
+  return child;
+}
+
+function escapeKey(key: string): string {
+  return /[~/]/.test(key) ? key.replaceAll('~', '~0').replaceAll('/', '~1') : key;
 }
 
 /** A pointer as a URI fragment, fit for `$ref` and `operationRef`. */

@@ -53,6 +53,13 @@ describe('a file', () => {
     expect(documentToYaml(document)).toMatch(/maximum: 9223372036854775807\s+enum:\s+- -9007199254740993\s/);
   });
 
+  it('may hold a long enum of objects, of which equal ones stand once', async () => {
+    const choices = Array.from({ length: 20_000 }, (_, id) => ({ id, kind: 'a' }));
+    const schemas = { Choice: { enum: [...choices, { kind: 'a', id: 0 }] } };
+    const { document } = merge({ a: await load(JSON.stringify({ components: { schemas } })) });
+    expect(document.components.schemas!.Choice!.enum).toHaveLength(choices.length);
+  });
+
   const aliases = Array.from(
     { length: 9 },
     (_, level) => `k${level + 1}: &k${level + 1} [${`*k${level},`.repeat(9)}]`,
@@ -70,7 +77,9 @@ describe('a file', () => {
     ['multiplying aliases', ['k0: &k0 x', ...aliases].join('\n'), 'what its YAML aliases expand to'],
     ['an alias inside itself', 'a: &a [*a]', 'nested more than 100 levels deep'],
     ['deep nesting', '['.repeat(100_000), 'nesting exceeded'],
-    ['too many values', `[${'{},'.repeat(2_000_001)}]`, 'holds more than 1000000 values'],
+    ['too many values', `[${'{},'.repeat(2_000_001)}]`, 'holds more than 250000 values'],
+    ['too many escapes', `a: "${'\\n'.repeat(1_000_001)}"`, 'more than 1000000 lines and escapes'],
+    ['too many lines', `a: |\n${' a\n'.repeat(1_000_000)}`, 'more than 1000000 lines and escapes'],
     ['too many bytes', Buffer.alloc(maxDocumentBytes + 1, ' '), 'api.yaml: larger than 16 MB'],
     ['a missing file', referringTo('gone.yaml'), "gone.yaml: can't be read (no such file or directory)"],
     ['a URL', referringTo('https://example.com/a.yaml'), 'a file may refer only to other local files'],

@@ -68,7 +68,7 @@ function combineBodies(operations: Operation[], lookup: Lookup, warn: Warn): Ope
 }
 
 /** A caller must satisfy every service: one choice of each, joined by "and". */
-function combineSecurity(operations: Operation[]): SecurityRequirement[] | undefined {
+export function combineSecurity(operations: Operation[]): SecurityRequirement[] | undefined {
   const [first, ...others] = distinct(operations.map(({ security }) => unlessEmpty(security))).filter(
     (security) => security !== undefined,
   );

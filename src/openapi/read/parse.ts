@@ -31,12 +31,15 @@ const yamlSchema = yaml.CORE_SCHEMA.extend({
 interface Allowance {
   values: number;
   characters: number;
+  breaks: number;
 }
 
 /** Reads a YAML or JSON file into a tree in which no object occurs twice. */
 export function parseFile(bytes: Uint8Array, allowance: Allowance): unknown {
   try {
-    const parsed = yaml.load(decodeFile(bytes), { schema: yamlSchema, listener: nodeCounter(allowance) });
+    const text = decodeFile(bytes);
+    countBreaks(text, allowance);
+    const parsed = yaml.load(text, { schema: yamlSchema, listener: nodeCounter(allowance) });
     if (parsed === undefined || parsed === null) throw new Defect('', 'the file is empty');
     return expand(parsed, allowance, 0, false);
   } catch (error) {
@@ -47,6 +50,13 @@ export function parseFile(bytes: Uint8Array, allowance: Allowance): unknown {
       error.mark ? `line ${error.mark.line + 1}` : '',
       `not valid YAML or JSON (${error.reason})`,
     );
+  }
+}
+
+function countBreaks(text: string, allowance: Allowance): void {
+  const breaks = /\r\n?|\n|\\.|''/g;
+  while (breaks.test(text)) {
+    if (--allowance.breaks < 0) throw new Defect('', `holds more than ${limits.breaks} lines and escapes`);
   }
 }
 
@@ -65,7 +75,8 @@ const valueFields = new Set(['enum', 'const', 'default', 'example']);
 function expand(value: unknown, allowance: Allowance, depth: number, isText: boolean): unknown {
   allowance.characters -= typeof value === 'string' ? value.length : 0;
   if (--allowance.values < 0 || allowance.characters < 0) {
-    throw new Defect('', 'holds too many values, counting what its YAML aliases expand to');
+    const limit = allowance.values < 0 ? `${limits.values} values` : `${limits.characters} characters`;
+    throw new Defect('', `holds more than ${limit}, counting what its YAML aliases expand to`);
   }
   if (depth > limits.depth) throw new Defect('', `nested more than ${limits.depth} levels deep`);
   if (value instanceof WrittenNumber) return settle(value, isText);
