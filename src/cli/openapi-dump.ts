@@ -14,9 +14,6 @@ export interface DumpOptions {
   output?: string;
 }
 
-/** No request is waiting here, so a slow service gets more time than at start-up. */
-const PATIENCE_MS = 60_000;
-
 /** `meldgate openapi dump`. It writes nothing unless every document could be loaded. */
 export async function dumpCommand({ config, route: name, output }: DumpOptions): Promise<void> {
   const { settings } = await readConfig(config);
@@ -25,10 +22,9 @@ export async function dumpCommand({ config, route: name, output }: DumpOptions):
   const outbound = new Outbound(route, { log, observers: [], callHooks: [], handlers: new Map() });
   // Documents are fetched by the gateway itself, and there is no caller for a gate to check.
   const endpoints = openEndpoints(route, outbound, () => undefined);
-  const parts = { endpoints, web: outbound.web, log, merger: mergeDocuments, patience: PATIENCE_MS };
-  const catalogue = new Catalogue(route, parts);
+  const catalogue = new Catalogue(route, { endpoints, web: outbound.web, log, merger: mergeDocuments });
   try {
-    const { schema, missing } = await catalogue.current();
+    const { schema, missing } = await catalogue.settled();
     if (missing.length > 0) {
       throw new Error(
         `Nothing was written: no document for ${missing.map((it) => it.identifier).join(', ')}.`,

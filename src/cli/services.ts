@@ -2,7 +2,7 @@ import { isIPv6 } from 'node:net';
 import { addressFromEnvironment } from '../config/listen.js';
 import type { Config } from '../config/schema.js';
 import { webUrl } from '../config/values.js';
-import { fieldsOf } from '../openapi/fields.js';
+import { ANY_USUAL_PATH, findDocument, USUAL_PATHS } from '../federation/find-document.js';
 import { loadDocument } from '../openapi/load.js';
 import { claimName } from '../openapi/names.js';
 import { createWebClient, type WebClient } from '../upstream/web-client.js';
@@ -18,7 +18,8 @@ type Finding = NamedService & { graphql?: string } & (
     { kind: 'openapi'; path: string } | { kind: 'undocumented' | 'down' }
   );
 
-const DOCUMENT_PATHS = ['/openapi.json', '/openapi.yaml', '/swagger.json', '/v3/api-docs'] as const;
+/** What a proxy in front of a service answers while that is down. */
+const DOWN_STATUSES = [502, 503, 504];
 const PROBE_TIMEOUT_MS = 3000;
 const DEFAULT_PORT = 8000;
 
@@ -64,26 +65,29 @@ function parseServices(list: string): NamedService[] {
 }
 
 async function examine(service: NamedService, web: WebClient): Promise<Finding> {
-  const { origin, pathname } = new URL(service.url);
-  try {
-    await web.fetch(origin + pathname, { method: 'HEAD', signal: AbortSignal.timeout(PROBE_TIMEOUT_MS) });
-  } catch {
+  if (!(await isUp(service, web))) {
     return { ...service, kind: 'down', graphql: isNamedGraphql(service.url) ? service.url : undefined };
   }
-  const found = await Promise.all(DOCUMENT_PATHS.map((path) => hasDocumentAt(service, path, web)));
-  const path = DOCUMENT_PATHS[found.indexOf(true)];
+  const path = await findDocumentPath(service, web);
   const known = { ...service, graphql: await findGraphql(service.url, web, PROBE_TIMEOUT_MS) };
   return path === undefined ? { ...known, kind: 'undocumented' } : { ...known, kind: 'openapi', path };
 }
 
-async function hasDocumentAt(service: NamedService, path: string, web: WebClient): Promise<boolean> {
-  const url = new URL(service.url);
-  url.pathname = url.pathname.replace(/\/*$/, path);
-  // Many servers answer any path with 200, so the content must say what it is.
-  const document = fieldsOf(
-    await loadDocument(url.href, (file) => web.getBytes(file)).catch(() => undefined),
+function isUp({ url }: NamedService, web: WebClient): Promise<boolean> {
+  const { origin, pathname } = new URL(url);
+  return web.fetch(origin + pathname, { method: 'HEAD', signal: AbortSignal.timeout(PROBE_TIMEOUT_MS) }).then(
+    ({ status }) => !DOWN_STATUSES.includes(status),
+    () => false,
   );
-  return ['paths', 'openapi', 'swagger'].some((field) => field in document);
+}
+
+async function findDocumentPath(service: NamedService, web: WebClient): Promise<string | undefined> {
+  const found = await findDocument((path) => {
+    const url = new URL(service.url);
+    url.pathname = url.pathname.replace(/\/*$/, path);
+    return loadDocument(url.href, (file) => web.getBytes(file));
+  }).catch(() => undefined);
+  return found?.path;
 }
 
 /** A service that has both an OpenAPI document and GraphQL is in both routes. */
@@ -112,8 +116,8 @@ function documentPathOf(finding: Finding): string | undefined {
   if (finding.kind === 'openapi') return finding.path;
   const isDown = finding.kind === 'down';
   const warning = isDown
-    ? `can't be reached; its document will be looked for at ${DOCUMENT_PATHS[0]}`
-    : `has no document at ${DOCUMENT_PATHS.join(', ')}; it will get every GET`;
+    ? "can't be reached; its document will be looked for until it is up"
+    : `has no document at ${USUAL_PATHS.join(', ')}; it will get every GET`;
   process.stderr.write(`warning: ${finding.identifier} ${warning}\n`);
-  return isDown ? DOCUMENT_PATHS[0] : undefined;
+  return isDown ? ANY_USUAL_PATH : undefined;
 }

@@ -1,12 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Endpoint } from '../aggregate/endpoint.js';
 import type { RouteSettings } from '../config/route-schema.js';
-import { Cancellation } from '../http/cancellation.js';
+import type { Cancellation } from '../http/cancellation.js';
 import { describeError } from '../http/problem.js';
 import type { Log } from '../observe/log.js';
 import { mergeDocuments } from '../openapi/merge.js';
 import type { DocumentSource } from '../openapi/types.js';
 import { prefixOf } from '../routing/table.js';
+import { Refresher } from '../upstream/refresher.js';
 import type { WebClient } from '../upstream/web-client.js';
 import { addressOf, createDocumentLoader } from './document-loader.js';
 import type { Merger } from './engine.js';
@@ -19,8 +20,6 @@ export interface CatalogueParts {
   merger: Merger;
   /** Gives a document that needs no loading, or undefined. It is asked once, and wins over `openapi`. */
   documentOf?: (endpoint: Endpoint) => unknown;
-  /** How long `current` waits for the first load, in milliseconds. */
-  patience?: number;
 }
 
 /** The documents at one moment. */
@@ -32,26 +31,22 @@ export interface Edition {
 
 interface Entry {
   readonly endpoint: Endpoint;
-  readonly load: () => Promise<unknown>;
+  readonly load: (cancellation: Cancellation) => Promise<unknown>;
   readonly urlPath: string;
   source?: DocumentSource;
   /** Why the last load failed. It may name an address, and is for the log. */
   problem?: string;
-  timer?: NodeJS.Timeout;
+  attempt?: Promise<void>;
 }
-
-const PATIENCE_MS = 3000;
-const FIRST_RETRY_MS = 250;
-const SLOWEST_RETRY_MS = 10_000;
 
 /** Keeps a route's documents loaded and merged. Each is refreshed alone, so a slow service delays no other. */
 export class Catalogue {
   readonly #route: RouteSettings;
   readonly #parts: CatalogueParts;
   readonly #entries: Entry[];
-  readonly #cancellation = new Cancellation();
+  readonly #refreshers: Refresher[];
   readonly #firstLoad: Promise<void>;
-  #patienceTimer: NodeJS.Timeout | undefined;
+  #isClosed = false;
   #isReady = false;
   #isMergeBroken = false;
   #edition: Edition;
@@ -62,11 +57,15 @@ export class Catalogue {
     this.#entries = parts.endpoints.flatMap((endpoint) => this.#entryFor(endpoint) ?? []);
     const missing = this.#entries.map(({ endpoint }) => endpoint);
     this.#edition = { schema: buildSchema(mergeDocuments([])), missing };
-    this.#firstLoad = Promise.race([
-      Promise.all(this.#entries.map((entry) => this.#refresh(entry, FIRST_RETRY_MS))),
-      new Promise((resolve) => (this.#patienceTimer = setTimeout(resolve, parts.patience ?? PATIENCE_MS))),
-    ]).then(() => {
-      clearTimeout(this.#patienceTimer);
+    this.#refreshers = this.#entries.map(
+      (entry) =>
+        new Refresher({
+          interval: route.aggregation.openapi_refresh,
+          attempt: (cancellation) => (entry.attempt = this.#refresh(entry, cancellation)),
+          onFailure: (error) => this.#report(entry, error),
+        }),
+    );
+    this.#firstLoad = Promise.all(this.#refreshers.map(({ started }) => started)).then(() => {
       this.#isReady = true;
       this.#merge();
     });
@@ -75,6 +74,12 @@ export class Catalogue {
   async current(): Promise<Edition> {
     if (!this.#isReady) await this.#firstLoad;
     return this.#edition;
+  }
+
+  /** Like `current`, but waits for a slow service until its call ends. */
+  async settled(): Promise<Edition> {
+    await Promise.allSettled(this.#entries.flatMap(({ attempt }) => attempt ?? []));
+    return this.current();
   }
 
   /** They name no address or file, so a client may see them. */
@@ -90,8 +95,8 @@ export class Catalogue {
   }
 
   close(): void {
-    this.#cancellation.cancel(new Error('the route was closed'));
-    for (const { timer } of this.#entries) clearTimeout(timer);
+    this.#isClosed = true;
+    for (const refresher of this.#refreshers) refresher.close();
   }
 
   #entryFor(endpoint: Endpoint): Entry | undefined {
@@ -102,26 +107,29 @@ export class Catalogue {
     const entry = { endpoint, urlPath: address.basePath };
     if (given !== undefined) return { ...entry, load: () => Promise.resolve(given) };
     if (openapi === undefined) return undefined;
-    return {
-      ...entry,
-      load: createDocumentLoader(openapi, endpoint, address, { web, cancellation: this.#cancellation }),
-    };
+    return { ...entry, load: createDocumentLoader(openapi, endpoint, address, web) };
   }
 
-  async #refresh(entry: Entry, retryDelay: number): Promise<void> {
-    const { identifier } = entry.endpoint;
-    let problem: string | undefined;
+  async #refresh(entry: Entry, cancellation: Cancellation): Promise<void> {
+    const { endpoint, urlPath } = entry;
     try {
-      this.#accept(entry, { identifier, document: await entry.load(), urlPath: entry.urlPath });
+      this.#accept(entry, {
+        identifier: endpoint.identifier,
+        document: await entry.load(cancellation),
+        urlPath,
+      });
+      entry.problem = undefined;
     } catch (error) {
-      problem = describeError(error);
+      // Parsing is costly, so only a document that is still missing is retried early.
+      if (!entry.source || this.#isClosed) throw error;
+      this.#report(entry, error);
     }
-    if (this.#cancellation.reason) return;
-    if (problem !== undefined && problem !== entry.problem) this.#warn(problem, identifier);
+  }
+
+  #report(entry: Entry, error: unknown): void {
+    const problem = describeError(error);
+    if (problem !== entry.problem) this.#warn(problem, entry.endpoint.identifier);
     entry.problem = problem;
-    const delay = Math.min(this.#route.aggregation.openapi_refresh, entry.source ? Infinity : retryDelay);
-    const again = (): void => void this.#refresh(entry, Math.min(retryDelay * 2, SLOWEST_RETRY_MS));
-    entry.timer = setTimeout(again, delay).unref();
   }
 
   #accept(entry: Entry, source: DocumentSource): void {
@@ -133,7 +141,7 @@ export class Catalogue {
   }
 
   #merge(): void {
-    if (this.#cancellation.reason) return;
+    if (this.#isClosed) return;
     const sources = this.#entries.flatMap(({ source }) => source ?? []);
     const missing = this.#entries.filter(({ source }) => !source).map(({ endpoint }) => endpoint);
     const known = new Set(this.#edition.schema.api.warnings);

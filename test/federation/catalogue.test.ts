@@ -77,9 +77,9 @@ describe('the catalogue', () => {
     expect(catalogue.warnings).toEqual([]);
   });
 
-  it('does not wait for ever on a service that hangs', async () => {
+  it('does not wait for ever on a service that hangs', { timeout: 30_000 }, async () => {
     const { url } = await serve(() => {});
-    const { catalogue } = catalogueOf([{ identifier: 'a', url, openapi: '/openapi.json' }], { patience: 10 });
+    const { catalogue } = catalogueOf([{ identifier: 'a', url, openapi: '/openapi.json' }]);
     expect((await catalogue.current()).missing.map(({ identifier }) => identifier)).toEqual(['a']);
   });
 

@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { configForServices } from '../../src/cli/services.js';
 import { send } from '../support/client.js';
 import { folderWith, launch, run } from '../support/command.js';
-import { freePort, service } from '../support/servers.js';
+import { freePort, service, startRoute } from '../support/servers.js';
 import { FLASK, KETTLE, productsIn, serveMock, shop } from './support.js';
 
 describe('start --services', () => {
@@ -29,8 +29,24 @@ describe('start --services', () => {
     expect(routes[0]!.aggregate_endpoints!.map(({ openapi }) => openapi)).toEqual([
       '/v3/api-docs',
       undefined,
-      '/openapi.json',
+      'auto',
     ]);
+  });
+
+  it('finds the document of a service that comes up later, at any usual path', async () => {
+    const { document } = shop().users;
+    let isUp = false;
+    const late = await service(({ url }, response) => {
+      if (!isUp) response.statusCode = 503;
+      return isUp && url === '/v3/api-docs' ? document : { name: 'Late' };
+    });
+    const { routes } = await configForServices(`late=${late.url}`, {});
+    const { url } = await startRoute(routes[0]!);
+    expect((await send(`${url}/users/1`)).status).toBe(503);
+    isUp = true;
+    await vi.waitFor(async () => expect((await send(`${url}/users/1`)).json()).toEqual({ name: 'Late' }), {
+      timeout: 15_000,
+    });
   });
 
   it.each([
