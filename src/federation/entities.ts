@@ -31,6 +31,8 @@ interface Candidate {
 
 const DEFAULT_BATCH_SIZE = 100;
 const DELIMITERS: Record<string, string> = { spaceDelimited: '%20', pipeDelimited: '%7C' };
+/** What code generators and their users put after a thing's name, as in `ProductDto`. */
+const NAME_SUFFIX = /(?<=.)(dto|out|output|read|public|response|resource|model|schema)$/;
 const KEYED_PATH = /^([^{}]*\/)\{([^{}/]+)\}(\/?)$/;
 
 /** `endpoints` gives the config order, and `schemaNames` all of the merged document's names. */
@@ -77,17 +79,18 @@ function candidatesOf(operation: FederatedOperation, schemaNames: Set<string>): 
   return operation.declarations.flatMap((declaration): [string, Candidate][] => {
     const { name, isList, properties } = declaration.shape;
     if (name === undefined || isList || properties.size === 0 || needsMore(declaration, parameter)) return [];
-    const isOwnId = stem === '' || fold(name).endsWith(stem);
+    const thing = fold(name).replace(NAME_SUFFIX, '');
+    const isOwnId = fold(name).endsWith(stem) || thing.endsWith(stem);
     // `GET /latest-review/{user_id}` answers a Review, but not the one with that id.
     if (!isOwnId && namesake === undefined && schemaNames.has(stem)) return [];
     const stated = namesake ?? markedKeyOf({ operation, declaration });
     const rank = operation.path.split('/').length + (isOwnId ? 0 : 100);
-    return [
-      [
-        name,
-        { operation, declaration, key: stated ?? 'id', namesKey: isOwnId || stated !== undefined, rank },
-      ],
-    ];
+    // A plain `{id}` says nothing of whose it is: services wrap unrelated things in one `ApiResponse`.
+    const isAbout =
+      stem !== '' ||
+      fold(operation.path.split('/').findLast((it) => /^[^{]/.test(it)) ?? '').startsWith(thing);
+    const namesKey = stated !== undefined || (isOwnId && isAbout);
+    return [[name, { operation, declaration, key: stated ?? 'id', namesKey, rank }]];
   });
 }
 

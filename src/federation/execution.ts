@@ -11,6 +11,8 @@ export interface Execution {
   readonly rules: OwnedMergeRules;
   /** Levels of joins. */
   readonly maxDepth: number;
+  /** `call` refuses any beyond this many. */
+  readonly maxCalls: number;
   /** Characters of JSON that joins may add to the answer. */
   readonly maxJoinedSize: number;
   /** Holds the endpoint's gate, the deadline and `max_calls`. A failure marks the answer incomplete. */

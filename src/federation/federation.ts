@@ -132,6 +132,7 @@ export class Federation implements Federated {
         request: { ...request, search: withoutParameters(request.search, selectors) },
         rules: { ...rules, schema },
         maxDepth: aggregation.max_depth,
+        maxCalls: aggregation.max_calls,
         maxJoinedSize: aggregation.max_body,
         call: (endpoint, call) => fanOut.call(this.#endpoint(endpoint), call),
         mayGet: (path) => takesGet && this.#parts.guard.permits(fanOut.exchange, 'GET', path),

@@ -17,6 +17,8 @@ interface Wanted {
   target: Target;
 }
 
+type Call = () => Promise<void>;
+
 /** Common servers refuse a request line of 8 KB. */
 const MAX_KEYS_LENGTH = 6000;
 
@@ -56,9 +58,13 @@ export class Fetcher {
   }
 
   async load(): Promise<void> {
-    const calls = [...this.#wanted].flatMap(([source, wanted]) => this.#callsFor(source, wanted));
+    const { maxCalls } = this.#execution;
+    // One call too many reports the limit; having thousands refused one by one would take seconds.
+    const calls = [...this.#wanted].flatMap(([source, wanted]) =>
+      this.#callsFor(source, wanted).slice(0, maxCalls + 1),
+    );
     this.#wanted.clear();
-    await Promise.all(calls);
+    await Promise.all(calls.map((call) => call()));
   }
 
   /** A copy of its own for each place, since further joins and `fields` may treat the places differently. */
@@ -78,11 +84,13 @@ export class Fetcher {
     return this.#execution.call(endpoint, { method: 'GET', ...target, needsJson: true });
   }
 
-  #callsFor(source: Source, wanted: Wanted[]): Promise<unknown>[] {
+  #callsFor(source: Source, wanted: Wanted[]): Call[] {
     const { batch } = source;
-    const alone = async ({ row, target }: Wanted): Promise<void> => {
-      row.json = jsonOf(await this.#get(source, target));
-    };
+    const alone =
+      ({ row, target }: Wanted): Call =>
+      async () => {
+        row.json = jsonOf(await this.#get(source, target));
+      };
     if (!batch) return wanted.map(alone);
     // A service splits the list after decoding it, and would take such a key for two.
     const splits = ({ key }: Wanted): boolean => escapeKey(key).includes(batch.separator.replace(',', '%2C'));
@@ -92,7 +100,7 @@ export class Fetcher {
     ).flatMap((chunk) => {
       const target = targetFor(batch.get, chunk.map(({ key }) => escapeKey(key)).join(batch.separator));
       if (!target || !this.#execution.mayGet(target.path)) return chunk.map(alone);
-      return this.#get(source, target).then((part) => this.#share(part, batch, chunk));
+      return async () => this.#share(await this.#get(source, target), batch, chunk);
     });
     return [...together, ...wanted.filter(splits).map(alone)];
   }

@@ -1,10 +1,11 @@
 import { isJsonObject, ownValue, setValue, type Json, type JsonObject } from '../json/value.js';
 import type { Execution } from './execution.js';
 import type { Fetcher, Row } from './fetcher.js';
-import { keyIn, mergeOwned, type Offer } from './merge-owned.js';
+import { keyIn, mergeOwned, type Offer, type OwnedMergeRules } from './merge-owned.js';
 import { siblingsOf } from './place.js';
 import type { Link, Step } from './plan.js';
-import { keyText } from './source.js';
+import type { Provenance } from './provenance.js';
+import { keyText, type Source } from './source.js';
 
 /** The entities that hold a place, the nearest first. */
 interface Lineage {
@@ -20,17 +21,26 @@ interface Spot {
   readonly lineage: Lineage | undefined;
 }
 
+/** A few entities that all name each other multiply at each level, in few calls and few bytes. */
+const MAX_PLACES = 100_000;
+
 /** Walks an answer along a plan's steps and fills it in, one level of calls at a time. */
 export class Joiner {
   readonly #execution: Execution;
   readonly #fetcher: Fetcher;
+  readonly #provenance: Provenance;
+  readonly #rules: OwnedMergeRules;
   #levelsLeft: number;
+  /** The joins that were started, and the objects that were met in what they brought. */
+  #places = 0;
   /** What to do once the current level's rows are in. */
   #fills: (() => void)[] = [];
 
-  constructor(execution: Execution, fetcher: Fetcher) {
+  constructor(execution: Execution, fetcher: Fetcher, provenance: Provenance) {
     this.#execution = execution;
     this.#fetcher = fetcher;
+    this.#provenance = provenance;
+    this.#rules = provenance.following(execution.rules);
     this.#levelsLeft = execution.maxDepth;
   }
 
@@ -52,6 +62,7 @@ export class Joiner {
     const { entity } = step;
     const object = entity && keyText(value) !== undefined ? { [entity.key]: value } : value;
     if (!isJsonObject(object)) return value;
+    if (this.#levelsLeft < this.#execution.maxDepth) this.#places++;
     const key = entity && (keyIn(object, entity.key) ?? knownKey);
     const lineage = entity && key !== undefined ? { name: entity.name, key, parent } : parent;
     const spot = { object, step, lineage };
@@ -77,21 +88,41 @@ export class Joiner {
   #fetch(spot: Spot, key: string): void {
     const { object, step } = spot;
     if (this.#levelsLeft === 0) return;
-    const asked = step.fetches
-      .filter(({ wanted }) => wanted.some((name) => !Object.hasOwn(object, name)))
-      .map(({ owner }) => ({ shape: owner.shape, row: this.#fetcher.want(owner, key) }));
-    if (asked.length === 0) return;
+    const asked = this.#provenance
+      .fetchesFor(object, step)
+      .map(({ owner }) => ({ shape: owner.shape, row: this.#want(owner, key) }));
+    if (!asked.some(({ row }) => row)) return;
     this.#fills.push(() => {
       const offers = asked.flatMap(({ shape, row }): Offer[] => {
-        const value = this.#fetcher.read(row);
+        const value = this.#read(row, step);
         if (isJsonObject(value)) return [{ value, shape }];
         if (row && value !== undefined)
           this.#execution.fail(row.source.endpoint, 502, 'A join gave no object.');
         return [];
       });
-      const added = adopt(object, mergeOwned(offers, this.#execution.rules), offers);
+      const added = adopt(object, mergeOwned(offers, this.#rules), offers);
       this.#descend(spot, (name) => added.has(name));
     });
+  }
+
+  #hasRoom({ endpoint }: Source, limit: number): boolean {
+    if (this.#places < limit) return true;
+    this.#execution.fail(endpoint, 503, 'The joins fill in too many places.');
+    return false;
+  }
+
+  #want(source: Source, key: string): Row | undefined {
+    if (!this.#hasRoom(source, MAX_PLACES)) return undefined;
+    this.#places++;
+    return this.#fetcher.want(source, key);
+  }
+
+  #read(row: Row | undefined, step: Step | undefined): Json | undefined {
+    // The joins that are under way get room of their own, or none of them would be filled in.
+    if (row && !this.#hasRoom(row.source, 3 * MAX_PLACES)) return undefined;
+    const value = this.#fetcher.read(row);
+    if (row && step) this.#provenance.note(value, step, row.source.endpoint);
+    return value;
   }
 
   /** Whether the object has a key, or a list of keys, to join by. */
@@ -100,12 +131,12 @@ export class Joiner {
     if (this.#levelsLeft === 0 || (!Array.isArray(held) && keyText(held) === undefined)) return false;
     const rows = [held].flat().map((value): Row | undefined => {
       const key = keyText(value);
-      return key === undefined ? undefined : this.#fetcher.want(source, key);
+      return key === undefined ? undefined : this.#want(source, key);
     });
     this.#fills.push(() => {
-      const values = rows.map((row) => this.#fetcher.read(row));
-      const value = Array.isArray(held) ? values.map((item) => item ?? null) : values[0];
       const child = step.children.get(into);
+      const values = rows.map((row) => this.#read(row, child));
+      const value = Array.isArray(held) ? values.map((item) => item ?? null) : values[0];
       if (value !== undefined) setValue(object, into, child ? this.#visit(value, child, lineage) : value);
     });
     return true;

@@ -12,6 +12,8 @@ export interface Offer<Value extends Json = Json> {
 
 export interface OwnedMergeRules extends MergeRules {
   schema: FederatedSchema;
+  /** Hears of each object that is made out of others. */
+  onMerged?: (merged: JsonObject, objects: JsonObject[]) => void;
 }
 
 /** Like `mergeValues`, but who declares a property wins it, and arrays of a keyed schema merge item by item. */
@@ -57,6 +59,10 @@ function mergeProperties(offers: Offer<JsonObject>[], rules: OwnedMergeRules, pl
       setValue(merged, name, mergeOwned(rivals, rules, `${place}.${name}`));
     }
   }
+  rules.onMerged?.(
+    merged,
+    offers.map(({ value }) => value),
+  );
   return merged;
 }
 

@@ -32,7 +32,7 @@ export interface Step {
   readonly entity: { readonly name: string; readonly key: string } | undefined;
   /** A single entity is wanted here, and a key beside the property may stand for it. */
   readonly takesSiblingKey: boolean;
-  /** An owner is asked when the value lacks one of the properties that are wanted of it. */
+  /** The owners that may be asked, each with the properties that are wanted of it. */
   readonly fetches: readonly { readonly owner: Owner; readonly wanted: readonly string[] }[];
   /** The client named this place, so it is filled in even where it repeats a value that holds it. */
   readonly isNamed: boolean;

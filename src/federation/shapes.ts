@@ -13,6 +13,8 @@ export interface Shape {
   readonly isOpen: boolean;
   /** Its `x-key`. */
   readonly markedKey: string | undefined;
+  /** The properties that every value has. */
+  readonly required: readonly string[];
   readonly properties: ReadonlyMap<string, Shape>;
 }
 
@@ -57,6 +59,7 @@ export function createShapeReader(lookup: Lookup): ShapeReader {
       isScalar: choices.length === 0,
       isOpen: flats.some(isOpen),
       markedKey: typeof markedKey === 'string' ? markedKey : undefined,
+      required: sole?.flat.required ?? [],
       get properties() {
         return (properties ??= new Map(
           flats

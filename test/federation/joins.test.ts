@@ -156,6 +156,37 @@ describe('inferred joins', () => {
   });
 });
 
+describe('an entity that its owner sends', () => {
+  const owner = (property: string, rows: object[], rest = {}): Mock => ({
+    document: documentOf(
+      { '/products': get(listOf(ref('Product'))), '/products/{id}': get(ref('Product')) },
+      { Product: object({ id: text, [property]: text, [`${property}Note`]: text }, rest) },
+    ),
+    answers: ({ pathname }) => (pathname === '/products' ? rows : { [property]: 'Fetched' }),
+  });
+
+  it('is not fetched from it again, unless it is a stub', async () => {
+    const { ask, calls } = await federate({ a: owner('name', [KETTLE, { id: '2' }]) });
+    expect((await ask('/products')).json()).toEqual([KETTLE, { id: '2', name: 'Fetched' }]);
+    expect(calls()).toEqual(['a /products', 'a /products/2']);
+  });
+
+  it('is fetched when it lacks what the owner requires', async () => {
+    const rows = [{ id: '1', nameNote: 'Brief' }];
+    const { ask } = await federate({ a: owner('name', rows, { required: ['name'] }) });
+    expect((await ask('/products')).json()).toEqual([{ ...rows[0], name: 'Fetched' }]);
+  });
+
+  it('is fetched, after a merge, from just the owners that did not send it', async () => {
+    const { ask, calls } = await federate({
+      a: owner('name', [KETTLE, FLASK]),
+      b: owner('price', [{ id: '1', price: '9' }]),
+    });
+    await ask('/products');
+    expect(calls()).toEqual(['a /products', 'b /products', 'b /products/2']);
+  });
+});
+
 describe('cycles', () => {
   const people = (friendsOf: (id: number) => number[]): Record<string, Mock> => ({
     people: {
@@ -193,6 +224,18 @@ describe('cycles', () => {
     expect((await ask('/people/1')).json().friends).toEqual([
       { id: 2, friends: [{ id: 3, friends: [{ id: 4 }] }] },
     ]);
+  });
+
+  it('ends a web that multiplies at each level, and says so', { timeout: 60_000 }, async () => {
+    const everyone = [...Array(40).keys()];
+    const { ask, calls } = await federate(
+      people(() => everyone),
+      { aggregation: { timeout: '50s' } },
+    );
+    const answer = await ask('/people/0');
+    expect([answer.status, answer.headers['x-aggregator-failed']]).toEqual([200, 'people=503']);
+    expect(answer.text.length).toBeLessThan(4_000_000);
+    expect(calls()).toHaveLength(everyone.length);
   });
 
   it('fetches each person within reach once, in any web of friends', async () => {
