@@ -1,6 +1,8 @@
 import type { RouteSettings } from '../config/route-schema.js';
 import type { Fields, Parameter, Response } from '../openapi/types.js';
 import { selectorNames, type FederatedOperation } from './operations.js';
+import { isRelation, mayHoldRelation, namesAt, type Place } from './place.js';
+import type { Link } from './plan.js';
 
 export const REPORT_HEADERS: Record<string, Fields> = {
   'X-Aggregator-Complete': {
@@ -53,11 +55,12 @@ export function controlParameters(route: RouteSettings, needsOneTarget: string[]
   ];
 }
 
-export function selectorParameters(operation: FederatedOperation): Parameter[] {
-  const properties = [...operation.shape.properties];
-  const relations = properties.filter(([, { name }]) => name !== undefined);
-  const query = (name: 'include' | 'fields', purpose: string, choices: typeof properties): Parameter => {
-    const listed = choices.length > 0 ? ` At the top: ${choices.map(([choice]) => choice).join(', ')}.` : '';
+export function selectorParameters(operation: FederatedOperation, links: readonly Link[]): Parameter[] {
+  const place: Place = { shape: operation.shape, links, include: undefined, fields: undefined };
+  const properties = namesAt(place);
+  const relations = properties.filter((name) => isRelation(place, name));
+  const query = (name: 'include' | 'fields', purpose: string, choices: string[]): Parameter => {
+    const listed = choices.length > 0 ? ` At the top: ${choices.join(', ')}.` : '';
     return {
       name: selectorNames(operation, name).at(-1) ?? name,
       in: 'query',
@@ -65,9 +68,7 @@ export function selectorParameters(operation: FederatedOperation): Parameter[] {
       schema: { type: 'string' },
     };
   };
-  const mayHoldRelations = properties.some(
-    ([, shape]) => shape.name !== undefined || shape.properties.size > 0,
-  );
+  const mayHoldRelations = properties.some((name) => mayHoldRelation(place, name));
   return [
     ...(mayHoldRelations ? [query('include', 'The relations to fetch', relations)] : []),
     ...(operation.shape.isScalar ? [] : [query('fields', 'The properties to keep', properties)]),

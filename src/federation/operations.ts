@@ -11,6 +11,7 @@ export interface Declaration {
   readonly operation: Operation;
   readonly parameters: readonly Parameter[];
   readonly answers: 'json' | 'other' | 'unstated';
+  readonly schema: Schema | undefined;
   /** What the service itself says of its answer. A schema that it only borrows has no properties here. */
   readonly shape: Shape;
 }
@@ -61,7 +62,7 @@ export function readOperations({ document, services }: MergedApi): Map<string, F
         if (schema) schemas.push(schema);
         const answers = schema ? 'json' : content.length > 0 ? 'other' : 'unstated';
         const parameters = parametersOf(operation, lookup);
-        return [{ endpoint, operation, parameters, answers, shape: read(schema ?? {}) }];
+        return [{ endpoint, operation, parameters, answers, schema, shape: read(schema ?? {}) }];
       });
       // Uniting may spell a schema out, and its name is what makes it an entity.
       const isAgreed = schemas.every((schema) => isDeepStrictEqual(schema, schemas[0]));

@@ -31,7 +31,7 @@ export function namesAt({ shape, links }: Place): string[] {
   ];
 }
 
-function isRelation(place: Place, name: string): boolean {
+export function isRelation(place: Place, name: string): boolean {
   return (
     place.shape?.properties.get(name)?.name !== undefined || linksAt(place).some(({ into }) => into === name)
   );
@@ -80,7 +80,7 @@ export function checkNames(control: 'include' | 'fields', place: Place, isOpen: 
   }
 }
 
-function mayHoldRelation(place: Place, name: string): boolean {
+export function mayHoldRelation(place: Place, name: string): boolean {
   const { shape, links } = placeBelow(place, name);
   return isRelation(place, name) || links.length > 0 || (shape?.properties.size ?? 0) > 0;
 }

@@ -12,12 +12,17 @@ import {
 } from '../openapi/types.js';
 import { matchAsWritten } from '../routing/globs.js';
 import { controlParameters, GATEWAY_PROBLEM, REPORT_HEADERS, selectorParameters } from './control-docs.js';
+import { withLinks } from './link-docs.js';
+import { compileLinks } from './links.js';
+import { withLogin } from './login-docs.js';
 import { isRead, type FederatedOperation } from './operations.js';
 import { relaxComponents, relaxSchema } from './relax.js';
 import type { FederatedSchema } from './schema.js';
 
 /** The merged document as one route serves it: only what can be reached, with the controls, true of the answers. */
-export function publish({ api, operations }: FederatedSchema, route: RouteSettings): OpenApiDocument {
+export function publish(schema: FederatedSchema, route: RouteSettings): OpenApiDocument {
+  const { api, operations } = schema;
+  const linksFor = compileLinks(route.aggregation.joins);
   const lookup = lookupIn(api.document);
   const [isIncluded, isExcluded] = [matchAsWritten(route.includes), matchAsWritten(route.excludes)];
   const joinOnly = route.aggregate_endpoints.filter((it) => it.join_only).map(({ identifier }) => identifier);
@@ -31,21 +36,30 @@ export function publish({ api, operations }: FederatedSchema, route: RouteSettin
       return undefined;
     if (!isIncluded(path) || isExcluded(path))
       return owners.includes(route.identifier) ? operation : undefined;
+    const links = linksFor(path);
+    const needsJson = owners.length > 1 || links.length > 0;
     const isGathered =
       route.allowed_methods.includes(method) &&
       (isRead(method)
-        ? declarations.some((it) => it.answers === 'json' || (it.answers === 'unstated' && owners.length > 1))
+        ? declarations.some((it) => it.answers === 'json' || (it.answers === 'unstated' && needsJson))
         : owners.length > 1);
     const declared = new Set(parametersOf(operation, lookup).map(parameterKey));
     const added = [
-      ...(isGathered ? selectorParameters(federated) : []),
+      ...(isGathered ? selectorParameters(federated, links) : []),
       ...controlParameters(route, !isGathered && owners.length > 1 ? owners : undefined),
     ].filter((parameter) => !declared.has(parameterKey(parameter)));
     const responses = { default: GATEWAY_PROBLEM, ...operation.responses };
+    const asAnswered = (declaredSchema: Schema): Schema => {
+      const joined = withLinks(declaredSchema, links, schema);
+      answers.push(joined);
+      return relaxSchema(joined);
+    };
     return {
       ...operation,
       parameters: [...(operation.parameters ?? []), ...added],
-      responses: isGathered ? { ...responses, 200: gatheredResponse(operation, lookup, answers) } : responses,
+      responses: isGathered
+        ? { ...responses, 200: gatheredResponse(operation, lookup, asAnswered) }
+        : responses,
     };
   }
 
@@ -58,16 +72,20 @@ export function publish({ api, operations }: FederatedSchema, route: RouteSettin
     });
     return methods.some((method) => kept[method]) ? kept : undefined;
   });
-  return relaxComponents({ ...api.document, paths }, answers);
+  return withLogin(relaxComponents({ ...api.document, paths }, answers), route);
 }
 
-/** Whichever success a service reports, a gathered answer is a 200. Its schemas are added to `answers`. */
-function gatheredResponse({ responses = {} }: Operation, lookup: Lookup, answers: Schema[]): Response {
+/** Whichever success a service reports, a gathered answer is a 200. */
+function gatheredResponse(
+  { responses = {} }: Operation,
+  lookup: Lookup,
+  asAnswered: (schema: Schema) => Schema,
+): Response {
   const status = Object.keys(responses).find((it) => it.startsWith('2')) ?? 'default';
   const response = resolve<Response>(responses[status], lookup) ?? { description: 'The merged answer' };
   const json = Object.entries(response.content ?? {}).find(([type]) => isJsonMediaType(type))?.[1] ?? {};
-  if (json.schema) answers.push(json.schema);
-  const media = unlessEmpty(json.schema) ? { ...json, schema: relaxSchema(json.schema ?? {}) } : json;
+  const schema = unlessEmpty(asAnswered(json.schema ?? {}));
+  const media = schema ? { ...json, schema } : json;
   // The services' own headers are not passed on.
   return { ...response, headers: REPORT_HEADERS, content: { 'application/json': media } };
 }

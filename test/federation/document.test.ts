@@ -10,7 +10,7 @@ import { mergeDocuments } from '../../src/openapi/merge.js';
 import { acceptorOf, problemsIn } from '../openapi/support/validate.js';
 import { describeWith, locate } from '../support/needs.js';
 import { service } from '../support/servers.js';
-import { answering, documentOf, federate, get, json, object, ref, shop, text } from './support.js';
+import { answering, documentOf, federate, get, json, listOf, object, ref, shop, text } from './support.js';
 
 const namesIn = (operation) => operation.parameters.map(({ name, required }) => name + (required ? '!' : ''));
 
@@ -77,6 +77,62 @@ describe('the published document', () => {
     expect(published).toMatchObject({ security: put.security, responses: put.responses });
     const isBody = acceptorOf(document, published.requestBody.content['application/json'].schema);
     expect([isBody({ id: '1', name: 'n' }), isBody({ id: '1' })]).toEqual([true, false]);
+  });
+
+  it('describes what joins from the config add, on their paths alone', async () => {
+    const { products } = shop();
+    const carts = {
+      document: documentOf(
+        { '/carts/{id}': get(ref('Cart')), '/drafts/{id}': get(ref('Cart')) },
+        {
+          Cart: object({ items: { anyOf: [listOf(ref('Item')), { type: 'null' }] }, gifts: listOf(text) }),
+          Item: object({ itemId: text }, { additionalProperties: false }),
+        },
+      ),
+      answers: { '/carts/7': { items: [{ itemId: '1' }], gifts: ['2', 'gone'] } },
+    };
+    const by = { includes: ['/carts/*'], endpoint: 'products', get: '/products/{key}' };
+    const joins = [
+      { ...by, from: 'items.itemId', into: 'product' },
+      { ...by, from: 'gifts', into: 'wrapped' },
+    ];
+    const { ask } = await federate({ carts, products }, { aggregation: { joins } });
+    const document = (await ask('/_gateway/openapi.json')).json();
+    expect(await problemsIn(document)).toEqual([]);
+    const schemaOf = (path: string) =>
+      document.paths[path].get.responses[200].content['application/json'].schema;
+    const isCart = acceptorOf(document, schemaOf('/carts/{id}'));
+    const cart = (await ask('/carts/7')).json();
+    expect([cart.items[0].product.name, cart.wrapped[1], isCart(cart)]).toEqual(['Kettle', null, true]);
+    expect(isCart({ items: [{ product: { name: 7 } }] })).toBe(false);
+    expect(isCart({ wrapped: [{ name: 7 }] })).toBe(false);
+    expect(schemaOf('/drafts/{id}')).toEqual(ref('Cart'));
+    expect(document.paths['/carts/{id}'].get.parameters[1].description).toContain('wrapped');
+  });
+
+  it("demands the gateway's login where the route does, beside a service's own security", async () => {
+    const keyed = answering(text, { security: [{ key: [] }] });
+    const a = {
+      document: {
+        paths: { '/closed': { put: keyed }, '/open': { ...get(text), delete: answering(text) } },
+        components: { securitySchemes: { key: { type: 'apiKey', in: 'header', name: 'X-Key' } } },
+      },
+    };
+    const auth = {
+      basic_auth: [{ username: 'u', password: 'p' }],
+      excludes: ['/open'],
+      rules: [{ methods: ['DELETE'], scopes: ['admin'] }],
+    };
+    const { ask } = await federate({ a }, { name: 'shop', auth });
+    const document = (await ask('/_gateway/openapi.json', { auth: 'u:p' })).json();
+    expect(await problemsIn(document)).toEqual([]);
+    expect(document.components.securitySchemes.gateway_cookie.name).toBe('auth-shop');
+    expect(document.paths['/closed'].put.security).toEqual([
+      { gateway_basic: [], key: [] },
+      { gateway_cookie: [], key: [] },
+    ]);
+    expect(document.paths['/open'].get.security).toBeUndefined();
+    expect(document.paths['/open'].delete.security).toEqual([{ gateway_basic: [] }, { gateway_cookie: [] }]);
   });
 
   it("serves each service's document with what it borrows", async () => {
