@@ -30,7 +30,7 @@ async function readName(ctx: Context): Promise<string | undefined> {
 }
 
 function usersService(): Koa {
-  const users = new Map(Object.entries({ 1: { name: 'Mara Lindqvist' }, 2: { name: 'Tomás Okafor' } }));
+  const users = new Map(Object.entries({ 1: { name: 'Sample user one' }, 2: { name: 'Sample user two' } }));
   const router = new Router();
   router.get('/users/:id', (ctx) => answer(ctx, users.get(ctx.params.id ?? '')));
   router.put('/users/:id', async (ctx) => {
