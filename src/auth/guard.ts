@@ -29,6 +29,12 @@ export interface Guard {
   mount(router: OwnRouter): void;
 }
 
+/** For a request that is proxied to one endpoint. Throws 403 unless the caller passes its gate. */
+export async function passGate(exchange: Exchange, gate: Gate | undefined, guard: Guard): Promise<void> {
+  if (!exchange.identity) await guard.recognise(exchange);
+  if (gate && !(await gate(exchange))) throw new HttpProblem(403, 'You may not call this service.');
+}
+
 function knowNobody(): never {
   throw new HttpProblem(401, 'This route identifies nobody.', { headers: { 'www-authenticate': 'Bearer' } });
 }

@@ -2,7 +2,7 @@ import { readTargets, takingRequests, withoutControls } from '../aggregate/contr
 import type { Endpoint } from '../aggregate/endpoint.js';
 import type { Federated, Gather, Ruling } from '../aggregate/federated.js';
 import { failedPart } from '../aggregate/part.js';
-import type { Guard } from '../auth/guard.js';
+import { passGate, type Guard } from '../auth/guard.js';
 import type { RouteSettings } from '../config/route-schema.js';
 import type { Exchange } from '../http/exchange.js';
 import type { OwnRouter } from '../http/own-routes.js';
@@ -115,9 +115,7 @@ export class Federation implements Federated {
 
   async #proxy(exchange: Exchange, { gate, service }: Endpoint): Promise<Ruling> {
     const { guard, forwarder } = this.#parts;
-    const isPreflight = exchange.method === 'OPTIONS' && this.#route.options_passthrough;
-    if (!exchange.identity && !isPreflight) await guard.recognise(exchange);
-    if (gate && !(await gate(exchange))) throw new HttpProblem(403, 'You may not call this service.');
+    await passGate(exchange, gate, guard);
     await forwarder.forward(exchange, service, withoutControls(exchange.search));
     return 'answered';
   }

@@ -1,4 +1,4 @@
-import type { Gate, Guard } from '../auth/guard.js';
+import { passGate, type Gate, type Guard } from '../auth/guard.js';
 import type { RouteSettings } from '../config/route-schema.js';
 import type { Exchange } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
@@ -27,10 +27,7 @@ export function createPlainProxy(
   return async (exchange) => {
     const { ctx, method } = exchange;
     if (!upstream) throw new HttpProblem(404, 'No service answers this path.');
-    if (gate && !(method === 'OPTIONS' && route.options_passthrough)) {
-      if (!exchange.identity) await guard.recognise(exchange);
-      if (!(await gate(exchange))) throw new HttpProblem(403, 'You may not call this service.');
-    }
+    if (gate && !(method === 'OPTIONS' && route.options_passthrough)) await passGate(exchange, gate, guard);
     if (exchange.isBare && addsSlash && (method === 'GET' || method === 'HEAD') && !exchange.upgradeHead) {
       // Only below the slash do a page's relative links stay inside the route.
       ctx.status = 308;
