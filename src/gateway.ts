@@ -91,30 +91,33 @@ async function admit(exchange: Exchange, route: Route, runtime: Runtime): Promis
   if (cors?.(exchange)) return;
   if (exchange.path.startsWith(OWN_PATH)) return serveOwnPage(route.ownPages, exchange);
   if (rateLimit?.by === 'ip') await rateLimit.count(exchange);
-  if (!(await guard.admit(exchange))) return;
+  // Credentials that were seen before need no turn of the event loop.
+  const admission = guard.admit(exchange);
+  if (admission !== true && !(await admission)) return;
   if (rateLimit?.by === 'user') await rateLimit.count(exchange);
 
   const run = (): Promise<void> => runtime.middleware.around(exchange, () => answer(exchange, route));
-  if (exchange.ctx.req.headers[EXPLAIN_HEADER] === undefined) return run();
+  if (exchange.ctx.req.headers[EXPLAIN_HEADER] === undefined) return await run();
   // A request's calls are for those who may see the status page.
   if (await guard.admitToOwnPage({ ...exchange, path: `${OWN_PATH}status` }))
     await runtime.explainer.explain(exchange, run);
 }
 
-async function answer(exchange: Exchange, { aggregator, backend }: Route): Promise<void> {
-  if (!(aggregator && (await aggregator.answer(exchange)))) await backend(exchange);
+function answer(exchange: Exchange, { aggregator, backend }: Route): Promise<void> {
+  if (!aggregator) return backend(exchange);
+  return aggregator.answer(exchange).then((isAnswered) => (isAnswered ? undefined : backend(exchange)));
 }
 
 /** Holds the site open and the observers waiting until the answer has ended. The result fires if the client leaves first. */
 function watch({ req, res }: Context, visit: Visit, site: Site, { observers }: Runtime): Cancellation {
   const cancellation = new Cancellation();
   const ends = observers.map((observer) => observer.onRequest?.(visit));
-  site.enter(res);
+  const place = site.enter(req.socket);
   onceClosed(req, res, () => {
     if (!res.writableFinished) cancellation.cancel(new Error('the client went away'));
     const status = res.headersSent || res.statusCode === 101 ? res.statusCode : GIVEN_UP;
     for (const end of ends) end?.(status, performance.now() - visit.startedAt);
-    site.leave(res);
+    site.leave(place);
   });
   return cancellation;
 }

@@ -1,4 +1,4 @@
-import type { ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
 import type { Settings } from './config/schema.js';
 import { compileRoute, type Route } from './route.js';
 import { createClientReader, type ClientReader } from './routing/client.js';
@@ -11,7 +11,9 @@ export class Site {
   readonly routes: readonly Route[];
   readonly table: RouteTable<Route>;
   readonly readClient: ClientReader;
-  readonly #underWay = new Set<ServerResponse>();
+  // Not a Set: under constant adding and deleting, its old tables keep finished requests alive until a full collection.
+  readonly #underWay: (Socket | undefined)[] = [];
+  readonly #freePlaces: number[] = [];
   #onIdle: (() => void) | undefined;
   #retired: Promise<void> | undefined;
 
@@ -36,13 +38,17 @@ export class Site {
     throw failure.reason;
   }
 
-  enter(response: ServerResponse): void {
-    this.#underWay.add(response);
+  /** Notes a request on this socket, and gives its place, for `leave`. */
+  enter(socket: Socket): number {
+    const place = this.#freePlaces.pop() ?? this.#underWay.length;
+    this.#underWay[place] = socket;
+    return place;
   }
 
-  leave(response: ServerResponse): void {
-    this.#underWay.delete(response);
-    if (this.#underWay.size === 0) this.#onIdle?.();
+  leave(place: number): void {
+    this.#underWay[place] = undefined;
+    this.#freePlaces.push(place);
+    if (this.#isIdle) this.#onIdle?.();
   }
 
   /** Closes the routes once the last request has left. */
@@ -53,11 +59,15 @@ export class Site {
 
   /** Ends the requests under way. */
   cut(): void {
-    for (const { req } of this.#underWay) req.socket.destroy();
+    for (const socket of this.#underWay) socket?.destroy();
+  }
+
+  get #isIdle(): boolean {
+    return this.#freePlaces.length === this.#underWay.length;
   }
 
   async #closeWhenIdle(): Promise<void> {
-    if (this.#underWay.size > 0) await new Promise<void>((resolve) => (this.#onIdle = resolve));
+    if (!this.#isIdle) await new Promise<void>((resolve) => (this.#onIdle = resolve));
     await Promise.all(this.routes.map((route) => route.close()));
   }
 }
