@@ -14,21 +14,36 @@ export interface Entrances {
   readonly koa: Middleware;
 }
 
+/** `handleRequest` is the half of Koa's `callback` that runs a middleware and then sends `ctx.body`. */
+type Responder = Koa & { handleRequest(ctx: Context, middleware: () => Promise<unknown>): Promise<void> };
+
 /** While `pending` gives a promise, the site is about to be replaced, and requests wait for the new one. */
 export function createEntrances(
   currentSite: () => Site,
   pending: () => Promise<void> | undefined,
   runtime: Runtime,
 ): Entrances {
-  const upgradeHeads = new WeakMap<IncomingMessage, Buffer>();
-  const enter = (ctx: Context): Promise<void> =>
-    // A client that left during the wait has no close event left to end its visit.
-    pending()?.then(() => (ctx.req.socket.destroyed ? undefined : enter(ctx))) ??
-    serve(ctx, currentSite(), runtime, upgradeHeads.get(ctx.req));
-  const app = new Koa().use(enter);
   // Only faults of the client's socket get this far.
-  app.on('error', (error) => runtime.log.debug(describeError(error)));
-  const handle = app.callback();
+  const app = new Koa().on('error', (error) => runtime.log.debug(describeError(error))) as Responder;
+
+  async function handle(
+    request: IncomingMessage,
+    response: ServerResponse,
+    upgradeHead?: Buffer,
+  ): Promise<void> {
+    for (let wait = pending(); wait; wait = pending()) {
+      await wait;
+      // A client that left meanwhile has no close event left to end its visit.
+      if (request.socket.destroyed) return;
+    }
+    const ctx = app.createContext(request, response);
+    response.statusCode = 404;
+    await serve(ctx, currentSite(), runtime, upgradeHead);
+    // Koa's own way to respond watches the socket with several listeners, which a relayed answer has no use for.
+    if (ctx.respond === false) return;
+    const { statusCode } = response;
+    await app.handleRequest(ctx, () => Promise.resolve((response.statusCode = statusCode)));
+  }
 
   function takes(request: IncomingMessage): boolean {
     try {
@@ -46,9 +61,8 @@ export function createEntrances(
     },
     upgrade(request, socket, head) {
       if (!asksForWebSocket(request)) return declineUpgrade(request, socket, head);
-      upgradeHeads.set(request, head);
       const response = responseOn(request, socket);
-      if (response) void handle(request, response);
+      if (response) void handle(request, response, head);
     },
     koa(ctx, next) {
       if (!takes(ctx.req)) return next();

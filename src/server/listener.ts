@@ -27,10 +27,10 @@ const LIMITS = {
 
 const TIMEOUTS = {
   headersTimeout: 20_000,
-  // Longer than the 60 s of common load balancers, so that they close an idle connection first.
-  keepAliveTimeout: 75_000,
-  // Cuts a client that stops reading. Node waits a second round if part of a write went out in the first.
-  timeout: 60_000,
+  // Cuts an idle connection, after the 60 s of common load balancers, and a client that stops reading.
+  timeout: 75_000,
+  // A time-out of its own for idle connections would cost two new timers for each request.
+  keepAliveTimeout: 0,
 };
 
 const MAX_CONNECTIONS = 50_000;

@@ -108,7 +108,8 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
     this.headers = headers;
     if (this.#maxBytes !== undefined) return;
     clearTimeout(this.#timer);
-    this.#resolve();
+    // Not before the loop has read all that has arrived: answers that are written in a row cost less each.
+    setImmediate(this.#resolve);
   }
 
   onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
@@ -126,7 +127,7 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
   onResponseEnd(): void {
     this.isComplete = true;
     this.#finish();
-    this.#resolve();
+    if (this.#maxBytes !== undefined) this.#resolve();
     this.#stream?.push(null);
   }
 
