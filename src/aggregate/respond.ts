@@ -1,6 +1,6 @@
 import { setCompressedBody } from '../http/compress.js';
 import { HttpProblem } from '../http/problem.js';
-import { isJsonText } from '../json/text.js';
+import { isJsonText } from '../json/validate.js';
 import type { FanOut } from './fan-out.js';
 import type { Part } from './part.js';
 
@@ -33,12 +33,16 @@ function reportOn({ failures, timings, exchange }: FanOut): Record<string, strin
   return headers;
 }
 
-export function sendAggregate(fanOut: FanOut, status: number, json: string): Promise<void> {
-  const { ctx } = fanOut.exchange;
+export async function sendAggregate(fanOut: FanOut, status: number, json: string): Promise<void> {
+  const { ctx, holdsAnswer } = fanOut.exchange;
+  const { res } = ctx;
   ctx.status = status;
-  ctx.set(reportOn(fanOut));
-  ctx.set('Content-Type', 'application/json');
-  return setCompressedBody(ctx, json);
+  for (const [name, value] of Object.entries(reportOn(fanOut))) res.setHeader(name, value);
+  res.setHeader('Content-Type', 'application/json');
+  await setCompressedBody(ctx, json);
+  if (holdsAnswer) return;
+  ctx.respond = false;
+  res.end(ctx.body);
 }
 
 /** Answers for an aggregate that has nothing to show: with the deciding service's own JSON error, if there is one. */

@@ -1,4 +1,5 @@
-import { isJsonText, stringifyJson } from '../json/text.js';
+import { stringifyJson } from '../json/text.js';
+import { isJsonText } from '../json/validate.js';
 import { mergeValues, type MergeRules } from './merge.js';
 import { isGood, type Part } from './part.js';
 import type { FailurePolicy } from './policy.js';

@@ -1,3 +1,4 @@
+import { isDigit } from './validate.js';
 import { DIGITS_MARK, ExactNumber, isJsonObject, setValue, type Json } from './value.js';
 
 /** Code that walks parsed JSON may recurse this deep. */
@@ -48,15 +49,6 @@ export function stringifyJson(value: unknown): string {
   return text.includes(DIGITS_MARK) ? text.replaceAll(MARKED_DIGITS, '$1') : text;
 }
 
-export function isJsonText(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
-}
-
 /** Puts each number that JavaScript would change in a marked string. It also checks the nesting. */
 function markInexactNumbers(text: string): string {
   const blocks: string[] = [];
@@ -96,10 +88,6 @@ function endOfString(text: string, start: number): number {
     if ((end - before) % 2 === 1) return end;
   }
   return text.length;
-}
-
-function isDigit(code: number): boolean {
-  return code >= 0x30 && code <= 0x39;
 }
 
 /** A digit or one of `. + - e E`. */

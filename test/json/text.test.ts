@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { mergeValues } from '../../src/aggregate/merge.js';
 import { MAX_NESTING, NestingError, parseJson, stringifyJson } from '../../src/json/text.js';
+import { isJsonText } from '../../src/json/validate.js';
 
 const number = fc.stringMatching(/^-?(0|[1-9]\d{0,22})(\.\d{1,20})?([eE][+-]?\d{1,3})?$/);
 const string = fc
@@ -38,6 +39,39 @@ describe('JSON', () => {
       expect(() => parseJson(text)).toThrow(SyntaxError);
     },
   );
+
+  it('is valid exactly when JSON.parse takes it', () => {
+    const parses = (parse, text) => {
+      try {
+        parse(text);
+        return true;
+      } catch {
+        return false;
+      }
+    };
+    const piece = fc.constantFrom(
+      ...'{}[],:"\\-+.eE01 \n\t\0\u001f\u00a0\ufeffu/'.split(''),
+      'true',
+      'nul',
+      '\\u00e9',
+      '\\u12',
+      '"a"',
+      '',
+    );
+    const damaged = fc
+      .tuple(json, fc.nat(40), fc.nat(2), fc.array(piece, { maxLength: 3 }))
+      .map(([text, place, cut, added]) => {
+        const at = place % (text.length + 1);
+        return text.slice(0, at) + added.join('') + text.slice(at + cut);
+      });
+    fc.assert(
+      fc.property(damaged, (text) => {
+        const expected = parses(JSON.parse, text);
+        expect([isJsonText(text), parses(parseJson, text)]).toEqual([expected, expected]);
+      }),
+      { numRuns: 5000 },
+    );
+  });
 
   it('nests up to its limit', () => {
     const nested = (depth) => '['.repeat(depth) + ']'.repeat(depth);

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { describeProblems, type Problem } from '../../config/problems.js';
 import { readBody } from '../../http/body.js';
 import { HttpProblem } from '../../http/problem.js';
-import { isJsonText } from '../../json/text.js';
+import { isJsonText } from '../../json/validate.js';
 import { decodeBody } from '../../text/decode.js';
 import type { HandlerContext } from '../../upstream/handler.js';
 import { writeParameters } from './document.js';
