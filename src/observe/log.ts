@@ -1,5 +1,6 @@
 import { pino, type Logger } from 'pino';
 import type { LoggingSettings } from '../config/schema.js';
+import { textLine } from './text-line.js';
 
 export type Log = Pick<Logger, 'debug' | 'info' | 'warn' | 'error' | 'fatal' | 'isLevelEnabled'>;
 
@@ -8,30 +9,42 @@ export interface LogDestination {
 }
 
 const LEVELS: Record<string, string> = { trace: 'debug', warning: 'warn', panic: 'fatal' };
-const COLOURS: Record<string, number> = { debug: 90, info: 36, warn: 33, error: 31, fatal: 35 };
 const MAX_BACKLOG_BYTES = 8 * 2 ** 20;
 
 /** The gateway's log. Lines of one turn of the event loop go out in one write. */
 export class LogBook {
   readonly log: Logger;
   readonly #destination: LogDestination;
-  #format: (json: string) => string = (json) => json;
+  #isJson = false;
+  #inColour = false;
   #pending = '';
+  #clock = { ms: 0, text: '' };
 
   constructor(settings: LoggingSettings, destination: LogDestination = process.stdout) {
     this.#destination = destination;
     this.log = pino(
-      { base: null, timestamp: pino.stdTimeFunctions.isoTime, formatters: { level: (level) => ({ level }) } },
-      { write: (json) => this.#add(this.#format(json)) },
+      {
+        base: null,
+        timestamp: () => `,"time":"${this.#time()}"`,
+        formatters: { level: (level) => ({ level }) },
+        hooks: {
+          // Text is made from the fields themselves: going through JSON would double a line's cost.
+          logMethod: (parameters, writeJson, level) => {
+            if (this.#isJson) writeJson.apply(this.log, parameters);
+            else this.#add(textLine(this.#time(), level, parameters, this.#inColour));
+          },
+        },
+      },
+      { write: (json) => this.#add(json) },
     );
     this.configure(settings);
   }
 
   configure({ level, in_json: inJson, no_color: noColor }: LoggingSettings): void {
-    const inColour =
-      !noColor && !process.env.NO_COLOR && this.#destination === process.stdout && process.stdout.isTTY;
     this.log.level = LEVELS[level] ?? level;
-    this.#format = inJson ? (json) => json : (json) => asText(json, inColour);
+    this.#isJson = inJson;
+    this.#inColour =
+      !noColor && !process.env.NO_COLOR && this.#destination === process.stdout && process.stdout.isTTY;
   }
 
   readonly flush = (): void => {
@@ -43,27 +56,14 @@ export class LogBook {
     if (lines !== '' && !isStalled) this.#destination.write(lines);
   };
 
+  #time(): string {
+    const ms = Date.now();
+    if (ms !== this.#clock.ms) this.#clock = { ms, text: new Date(ms).toISOString() };
+    return this.#clock.text;
+  }
+
   #add(line: string): void {
     if (this.#pending === '') setImmediate(this.flush);
     this.#pending += line;
   }
-}
-
-function asText(json: string, inColour: boolean): string {
-  const { level, time, msg, ...fields } = JSON.parse(json) as Record<string, unknown>;
-  const label = String(level).toUpperCase().padEnd(5);
-  let line = `${String(time)} ${inColour ? `\u001B[${COLOURS[String(level)]}m${label}\u001B[0m` : label} ${escapeControls(String(msg))}`;
-  for (const [name, value] of Object.entries(fields)) {
-    const isBare = typeof value === 'string' && /^[!#-<>-~]+$/.test(value);
-    line += ` ${name}=${isBare ? value : escapeControls(JSON.stringify(value))}`;
-  }
-  return `${line}\n`;
-}
-
-// A user's text must not start a new line or steer a terminal.
-function escapeControls(text: string): string {
-  return text.replaceAll(
-    /[\p{Cc}\u2028\u2029]/gu,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
 }
