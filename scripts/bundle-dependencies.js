@@ -4,6 +4,7 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'rolldown';
+import { writeLicences } from './licences.js';
 
 const PACKAGES = [
   '@graphql-tools/batch-execute',
@@ -43,21 +44,6 @@ function entries() {
   };
 }
 
-function writeLicences(moduleIds) {
-  const folders = new Set(
-    moduleIds.flatMap((id) => /^.*node_modules[/\\](@[^/\\]+[/\\])?[^/\\]+/.exec(id)?.[0] ?? []),
-  );
-  const notices = [...folders]
-    .toSorted((a, b) => a.localeCompare(b))
-    .map((folder) => {
-      const { name, version, license } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
-      const files = readdirSync(folder).filter((file) => /^(licen[cs]e|notice)/i.test(file));
-      const texts = files.map((file) => readFileSync(join(folder, file), 'utf8'));
-      return [`== ${name} ${version} (${license ?? 'see below'})`, ...texts].join('\n\n');
-    });
-  writeFileSync(join(vendor, 'LICENSES.txt'), notices.join('\n\n'));
-}
-
 function redirectImports(file) {
   const code = readFileSync(file, 'utf8');
   const folder = relative(dirname(file), vendor).replaceAll(sep, '/');
@@ -74,7 +60,7 @@ const { output } = await build({
   experimental: { attachDebugInfo: 'none' },
   output: { dir: vendor, format: 'esm', comments: false },
 });
-writeLicences(output.flatMap((chunk) => chunk.moduleIds ?? []));
+writeLicences(output, vendor);
 for (const name of readdirSync(dist, { recursive: true })) {
   if (name.endsWith('.js') && !/^(vendor|assets)\b/.test(name)) redirectImports(join(dist, name));
 }

@@ -2,7 +2,7 @@ import { createServer } from 'node:http';
 import type { Socket } from 'node:net';
 import { duplexPair } from 'node:stream';
 import Koa, { type Context, type Middleware } from 'koa';
-import { Pool, type Dispatcher } from 'undici';
+import type { Dispatcher } from 'undici';
 import type { Exchange } from '../http/exchange.js';
 import { asProblem, HttpProblem } from '../http/problem.js';
 import { sendProblem } from '../http/send-problem.js';
@@ -10,6 +10,7 @@ import { parseServiceUrl } from './address.js';
 import { findHandler } from './handler.js';
 import type { FixedHeaders, Instance, Instances } from './instance.js';
 import type { Reply } from './reply.js';
+import { Pool } from './undici.js';
 
 const TICKET = 'x-meldgate-call';
 
@@ -21,7 +22,7 @@ export class InProcess implements Instance, Instances {
   readonly address = parseServiceUrl('http://handler.invalid');
   readonly fixedHeaders: FixedHeaders;
   readonly all = [this];
-  readonly #pool: Pool;
+  readonly #pool: Dispatcher;
   readonly #waiting = new Map<string, { reply: Reply; exchange?: Exchange }>();
   #tickets = 0;
 

@@ -1,9 +1,10 @@
-import { buildConnector, Pool, type Dispatcher } from 'undici';
+import type { Dispatcher } from 'undici';
 import type { ServiceAddress } from './address.js';
 import { Health, isOutage } from './health.js';
 import type { FixedHeaders, Instance } from './instance.js';
 import { Reply } from './reply.js';
 import type { Trust } from './trust.js';
+import { buildConnector, Pool } from './undici.js';
 
 export interface RemoteOptions {
   trust: Trust;
@@ -18,7 +19,7 @@ export class Remote implements Instance {
   readonly address: ServiceAddress;
   readonly fixedHeaders: FixedHeaders | undefined;
   readonly health: Health;
-  readonly #pool: Pool;
+  readonly #pool: Dispatcher;
 
   constructor(address: ServiceAddress, options: RemoteOptions) {
     const connect = buildConnector(options.trust);

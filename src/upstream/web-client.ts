@@ -1,4 +1,4 @@
-import { Agent, fetch, type RequestInit } from 'undici';
+import type { Agent, RequestInit } from 'undici';
 import { basicAuthorization } from './address.js';
 import { createTrust, type Trust } from './trust.js';
 
@@ -17,9 +17,13 @@ export interface WebClient {
 }
 
 export function createWebClient(trust: Trust = createTrust({})): WebClient {
-  const dispatcher = new Agent({ connect: trust });
+  let dispatcher: Agent | undefined;
+  let isClosed = false;
 
   async function boundedFetch(url: string | URL, init: RequestInit = {}): Promise<Response> {
+    const { Agent, fetch } = await import('undici');
+    if (isClosed) throw new Error('the route is closed');
+    dispatcher ??= new Agent({ connect: trust });
     const signal = init.signal ?? AbortSignal.timeout(TIMEOUT_MS);
     const response = await fetch(url, { ...init, dispatcher, signal, redirect: 'manual' });
     const chunks: Uint8Array[] = [];
@@ -50,5 +54,10 @@ export function createWebClient(trust: Trust = createTrust({})): WebClient {
     throw new Error(`the server redirects more than ${MAX_REDIRECTS} times`);
   }
 
-  return { trust, fetch: boundedFetch, getBytes, close: () => dispatcher.destroy() };
+  async function close(): Promise<void> {
+    isClosed = true;
+    await dispatcher?.destroy();
+  }
+
+  return { trust, fetch: boundedFetch, getBytes, close };
 }

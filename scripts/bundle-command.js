@@ -1,0 +1,44 @@
+// Most of the command's start-up would go to finding and reading some 500 small files. So dist/cli becomes a
+// few bundles that hold the packages which every start needs. The library still imports the installed ones.
+import { readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { rolldown } from 'rolldown';
+import { writeLicences } from './licences.js';
+
+const AT_EVERY_START = [
+  '@koa/router',
+  'commander',
+  'koa',
+  'koa-compose',
+  'picomatch',
+  'pino',
+  'undici',
+  'zod',
+];
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+const dist = join(root, 'dist');
+const { dependencies } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
+const installed = Object.keys(dependencies).filter((name) => !AT_EVERY_START.includes(name));
+
+function vendored(id) {
+  const [, file] = /^\.[./]*\/(vendor\/.*)/.exec(id) ?? [];
+  return file ? { id: `../${file}`, external: true } : null;
+}
+
+const bundle = await rolldown({
+  input: { main: join(dist, 'cli/main.js'), worker: join(dist, 'cluster/worker.js') },
+  platform: 'node',
+  external: (id) => installed.some((name) => `${id}/`.startsWith(`${name}/`)),
+  plugins: [{ name: 'vendor', resolveId: vendored }],
+  makeAbsoluteExternalsRelative: false,
+  // One of Koa's packages uses eval, on none of the bundle's names.
+  checks: { eval: false },
+  experimental: { attachDebugInfo: 'none' },
+});
+// One level below dist, like the modules that find views/ and package.json from their own place.
+const folder = join(dist, 'cli');
+const { output } = await bundle.write({ dir: folder, format: 'esm', comments: false, cleanDir: true });
+writeLicences(output, folder);
+for (const name of ['cluster', 'demo']) rmSync(join(dist, name), { recursive: true });
