@@ -5,7 +5,7 @@ import { onceClosed } from './http/closing.js';
 import type { Exchange } from './http/exchange.js';
 import { OWN_PATH, serveOwnPage } from './http/own-routes.js';
 import { asProblem, describeError, HttpProblem } from './http/problem.js';
-import { EXPLAIN_HEADER } from './observe/explain.js';
+import { EXPLAIN_HEADER } from './status/explain.js';
 import { GIVEN_UP, type Visit } from './observe/observer.js';
 import type { Route } from './route.js';
 import { refuseLoop, refuseOddFraming, requestIdOf } from './routing/arrival.js';
@@ -53,7 +53,8 @@ export async function serve(ctx: Context, site: Site, runtime: Runtime, upgradeH
     refuseLoop(ctx.req, via);
     capacity.take();
     try {
-      await admit(visit.exchange, route, runtime);
+      const admission = admit(visit.exchange, route);
+      if (admission === true || (await admission)) await answer(visit.exchange, route, runtime);
     } finally {
       capacity.release();
     }
@@ -86,24 +87,21 @@ export function locate(
   };
 }
 
-async function admit(exchange: Exchange, route: Route, runtime: Runtime): Promise<void> {
-  const { cors, rateLimit, guard } = route;
-  if (cors?.(exchange)) return;
-  if (exchange.path.startsWith(OWN_PATH)) return serveOwnPage(route.ownPages, exchange);
-  if (rateLimit?.by === 'ip') await rateLimit.count(exchange);
-  // Credentials that were seen before need no turn of the event loop.
-  const admission = guard.admit(exchange);
-  if (admission !== true && !(await admission)) return;
-  if (rateLimit?.by === 'user') await rateLimit.count(exchange);
-
-  const run = (): Promise<void> => runtime.middleware.around(exchange, () => answer(exchange, route));
-  if (exchange.ctx.req.headers[EXPLAIN_HEADER] === undefined) return await run();
-  // A request's calls are for those who may see the status page.
-  if (await guard.admitToOwnPage({ ...exchange, path: `${OWN_PATH}status` }))
-    await runtime.explainer.explain(exchange, run);
+/** False: a stage has answered the request. Credentials that were seen before cost no promise. */
+function admit(exchange: Exchange, { cors, ownPages, rateLimit, guard }: Route): boolean | Promise<boolean> {
+  if (cors?.(exchange)) return false;
+  if (exchange.path.startsWith(OWN_PATH)) return serveOwnPage(ownPages, exchange).then(() => false);
+  return rateLimit ? rateLimit(exchange, () => guard.admit(exchange)) : guard.admit(exchange);
 }
 
-function answer(exchange: Exchange, { aggregator, backend }: Route): Promise<void> {
+function answer(exchange: Exchange, route: Route, { middleware, explainer }: Runtime): Promise<void> {
+  const run = (): Promise<void> => middleware.around(exchange, () => aggregateOrProxy(exchange, route));
+  return exchange.ctx.req.headers[EXPLAIN_HEADER] === undefined
+    ? run()
+    : explainer.explain(exchange, route.guard, run);
+}
+
+function aggregateOrProxy(exchange: Exchange, { aggregator, backend }: Route): Promise<void> {
   if (!aggregator) return backend(exchange);
   return aggregator.answer(exchange).then((isAnswered) => (isAnswered ? undefined : backend(exchange)));
 }

@@ -3,7 +3,7 @@ import type { EngineOverrides } from './federation/engine.js';
 import type { JsonRpcExtensions } from './jsonrpc/extensions.js';
 import type { ErrorPages } from './library/error-pages.js';
 import type { MiddlewareStack } from './library/middleware.js';
-import type { Explainer } from './observe/explain.js';
+import type { Explainer } from './status/explain.js';
 import type { Store } from './store/store.js';
 import type { OutboundParts } from './upstream/outbound.js';
 

@@ -2,7 +2,7 @@ import type { Middleware } from 'koa';
 import { parseConfig, type ParsedConfig } from '../config/parse.js';
 import type { EngineOverrides } from '../federation/engine.js';
 import { accessLog } from '../observe/access-log.js';
-import { Explainer } from '../observe/explain.js';
+import { Explainer } from '../status/explain.js';
 import { LogBook } from '../observe/log.js';
 import type { Observer } from '../observe/observer.js';
 import type { Runtime } from '../runtime.js';

@@ -24,16 +24,20 @@ export function createPlainProxy(
     .flat()
     .every((url) => typeof url !== 'string' || /^[^/]+\/\/[^/]+$|\/$/.test(url.replace(/\?.*/, '')));
 
-  return async (exchange) => {
+  function forward(exchange: Exchange): Promise<void> {
     const { ctx, method } = exchange;
-    if (!upstream) throw new HttpProblem(404, 'No service answers this path.');
-    if (gate && !(method === 'OPTIONS' && route.options_passthrough)) await passGate(exchange, gate, guard);
-    if (exchange.isBare && addsSlash && (method === 'GET' || method === 'HEAD') && !exchange.upgradeHead) {
-      // Only below the slash do a page's relative links stay inside the route.
-      ctx.status = 308;
-      ctx.set('Location', `${exchange.client.prefix}${exchange.prefix}/${exchange.search}`);
-      return;
-    }
-    await forwarder.forward(exchange, upstream);
+    if (!upstream) return Promise.reject(new HttpProblem(404, 'No service answers this path.'));
+    const isPage = (method === 'GET' || method === 'HEAD') && !exchange.upgradeHead;
+    if (!(exchange.isBare && addsSlash && isPage)) return forwarder.forward(exchange, upstream);
+    // Only below the slash do a page's relative links stay inside the route.
+    ctx.status = 308;
+    ctx.set('Location', `${exchange.client.prefix}${exchange.prefix}/${exchange.search}`);
+    return Promise.resolve();
+  }
+
+  if (!gate) return forward;
+  return async (exchange) => {
+    if (!(exchange.method === 'OPTIONS' && route.options_passthrough)) await passGate(exchange, gate, guard);
+    await forward(exchange);
   };
 }

@@ -34,7 +34,8 @@ export function relay(ctx: Context, reply: Reply, headers: HeaderMap, onBreak: (
   ctx.respond = false;
   res.writeHead(reply.status, headers);
   if (reply.isComplete) {
-    res.end(reply.body);
+    // As Latin-1 text, which keeps every byte, the body joins the headers in one piece.
+    res.end(reply.body.toString('latin1'), 'latin1');
     return;
   }
   sendHeaders(res);

@@ -6,11 +6,8 @@ import { HttpProblem } from '../http/problem.js';
 import { Counters } from '../store/counters.js';
 import type { Store } from '../store/store.js';
 
-export interface RateLimit {
-  readonly by: 'user' | 'ip';
-  /** Counts a request, and throws 429 when it is one too many. */
-  count(exchange: Exchange): Promise<void>;
-}
+/** Runs `admit`, and counts the request before that by address, or after it by user. One too many gets 429. */
+export type RateLimit = (exchange: Exchange, admit: () => boolean | Promise<boolean>) => Promise<boolean>;
 
 /** A name is unique only within its issuer. A token without one stands for its client, or else for itself. */
 function callerOf({ username, claims }: User): unknown[] {
@@ -27,15 +24,20 @@ export function createRateLimit(
 ): RateLimit {
   // Bearer tokens and open paths must outlive Redis, so the limit then holds per process.
   const whileStoreIsDown = new Counters();
-  return {
-    by,
-    async count({ identity, client }) {
-      const caller = identity ? callerOf(identity.user) : ['ip', networkOf(client.ip)];
-      const key = JSON.stringify(['rate', route, per, ...caller]);
-      const { count, resetInMs } = await store.count(key, per).catch(() => whileStoreIsDown.count(key, per));
-      if (count <= requests) return;
-      const headers = { 'retry-after': String(Math.max(1, Math.ceil(resetInMs / 1000))) };
-      throw new HttpProblem(429, `The limit is ${requests} requests in ${per / 1000} s.`, { headers });
-    },
+
+  async function countRequest({ identity, client }: Exchange): Promise<void> {
+    const caller = identity ? callerOf(identity.user) : ['ip', networkOf(client.ip)];
+    const key = JSON.stringify(['rate', route, per, ...caller]);
+    const { count, resetInMs } = await store.count(key, per).catch(() => whileStoreIsDown.count(key, per));
+    if (count <= requests) return;
+    const headers = { 'retry-after': String(Math.max(1, Math.ceil(resetInMs / 1000))) };
+    throw new HttpProblem(429, `The limit is ${requests} requests in ${per / 1000} s.`, { headers });
+  }
+
+  return async (exchange, admit) => {
+    if (by === 'ip') await countRequest(exchange);
+    if (!(await admit())) return false;
+    if (by === 'user') await countRequest(exchange);
+    return true;
   };
 }

@@ -1,6 +1,8 @@
+import type { Guard } from '../auth/guard.js';
 import type { Exchange } from '../http/exchange.js';
+import { OWN_PATH } from '../http/own-routes.js';
 import { asProblem } from '../http/problem.js';
-import type { Observer } from './observer.js';
+import type { Observer } from '../observe/observer.js';
 
 /** Asks for a request's calls in place of its answer. The status page draws them. */
 export const EXPLAIN_HEADER = 'x-aggregator-explain';
@@ -32,7 +34,9 @@ export class Explainer implements Observer {
     return (status, ms) => Object.assign(record, { status, ms });
   };
 
-  async explain(exchange: Exchange, answer: () => Promise<void>): Promise<void> {
+  async explain(exchange: Exchange, guard: Guard, answer: () => Promise<void>): Promise<void> {
+    // A request's calls are for those who may see the status page.
+    if (!(await guard.admitToOwnPage({ ...exchange, path: `${OWN_PATH}status` }))) return;
     const { ctx } = exchange;
     const recording = { startedAt: performance.now(), calls: [] };
     this.#recordings.set(ctx, recording);
