@@ -5,8 +5,6 @@ import { cpuSeconds, peakMB } from '../rig/proc.js';
 import { pause, waitFor } from '../rig/wait.js';
 import { wholeRequestLoad, wrkLoad } from './load.js';
 
-const WARM_UP_STEP_SECONDS = 2;
-
 /** Starts a case's server, and checks that it does the work it is about to be timed on. */
 export async function startContender(stage, benchCase, nodeFlags) {
   const { name, config, checkout, tokenCount, connections, warmUpConnections = connections } = benchCase;
@@ -37,19 +35,9 @@ export async function startContender(stage, benchCase, nodeFlags) {
   return {
     ...benchCase,
     server,
-    warmUp: (limit) => warmUp((seconds) => measure(server, load, seconds, warmUpConnections), limit),
+    warmUp: (seconds) => measure(server, load, seconds, warmUpConnections),
     measure: (seconds) => measure(server, load, seconds, connections),
   };
-}
-
-/** Loads until a request has stopped getting cheaper: the JIT shares the one core, and so takes its time. */
-async function warmUp(measureFor, limit) {
-  let lastCost = Infinity;
-  for (let left = limit; left > 0; left -= WARM_UP_STEP_SECONDS) {
-    const { cpuMicroseconds } = await measureFor(Math.min(left, WARM_UP_STEP_SECONDS));
-    if (cpuMicroseconds > lastCost * 0.9) return;
-    lastCost = cpuMicroseconds;
-  }
 }
 
 async function measure(server, load, seconds, connections) {

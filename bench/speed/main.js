@@ -18,7 +18,7 @@ const options = program
   .option('--only <cases>', `comma-separated, from: ${NAMES.join(', ')}`, someOf(NAMES))
   .option('--rounds <count>', 'interleaved rounds', positiveInteger, 5)
   .option('--seconds <count>', 'the length of one case in one round', positiveInteger, 3)
-  .option('--warm-up <seconds>', 'the longest warm-up of one case', positiveInteger, 12)
+  .option('--warm-up <seconds>', 'the first warm-up of one case', positiveInteger, 8)
   .option('--against <checkout>', 'compare bearer and keyed with the build in another checkout')
   .option('--profile', "list the gateway's costliest functions for each case, in place of the tables")
   .parse()

@@ -1,4 +1,5 @@
 import { describeMachine, figure, markdownTable, median, medianWithRange } from '../rig/figures.js';
+import { LEAD_IN_SECONDS } from './rounds.js';
 import { TARGET_HEADINGS, targetRows } from './targets.js';
 
 const CASE_HEADINGS = [
@@ -29,7 +30,7 @@ function caseRow({ name, title, connections, turns }) {
 function describeMethod(results, { tokens, cacheSize }, { rounds, seconds, warmUp }) {
   const sentences = [
     `Interleaved rounds: ${rounds} of ${seconds} s.`,
-    `Each case is first warmed until its CPU time per request stops falling, for at most ${warmUp} s.`,
+    `Each case is warmed for ${options.warmUp} s at first, and for ${LEAD_IN_SECONDS} s before each turn.`,
     'The program under test has one core; wrk and the services share another.',
     'A ratio is the median of the ratios within each round.',
   ];
