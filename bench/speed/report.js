@@ -30,7 +30,7 @@ function caseRow({ name, title, connections, turns }) {
 function describeMethod(results, { tokens, cacheSize }, { rounds, seconds, warmUp }) {
   const sentences = [
     `Interleaved rounds: ${rounds} of ${seconds} s.`,
-    `Each case is warmed for ${options.warmUp} s at first, and for ${LEAD_IN_SECONDS} s before each turn.`,
+    `Each case is warmed for ${warmUp} s at first, and for ${LEAD_IN_SECONDS} s before each turn.`,
     'The program under test has one core; wrk and the services share another.',
     'A ratio is the median of the ratios within each round.',
   ];
