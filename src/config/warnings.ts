@@ -1,6 +1,8 @@
 import type { Problem } from './problems.js';
 import type { Settings } from './schema.js';
 
+const OPENID_SCOPES = new Set(['openid', 'profile', 'email', 'address', 'phone', 'offline_access']);
+
 /** What can be served, but is probably not what the operator wants. */
 export function* findWarnings({ server, routes }: Settings): Generator<Problem> {
   if (server.session_key?.some((key) => key.length < 32)) {
@@ -24,6 +26,17 @@ export function* findWarnings({ server, routes }: Settings): Generator<Problem> 
       yield {
         path: ['routes', index, 'auth', 'includes'],
         message: 'is empty, so only auth.rules protect anything',
+      };
+    }
+    // aggregadantur demands one of these scopes, so a file taken from it would let more people in.
+    if (
+      route.auth?.oidc?.scopes.some((scope) => !OPENID_SCOPES.has(scope)) &&
+      route.auth.scopes.length === 0
+    ) {
+      yield {
+        path: ['routes', index, 'auth', 'oidc', 'scopes'],
+        message:
+          'are only asked for, so everyone whom the provider signs in gets in; demand scopes in auth.scopes',
       };
     }
     if (route.insecure_skip_verify) {

@@ -37,6 +37,26 @@ describe('check', () => {
     });
   });
 
+  it('warns that oidc.scopes demand nothing', async () => {
+    const oidc = {
+      endpoint: 'https://id.test',
+      client_id: 'a',
+      client_secret: 'b',
+      scopes: ['openid', 'admin'],
+    };
+    const routes = [{ oidc }, { oidc, scopes: ['admin'] }].map((auth, name) => ({
+      name,
+      upstream: 'http://a',
+      auth,
+    }));
+    const cwd = folderWith({
+      'config.yml': JSON.stringify({ server: { listen: ':0', session_key: 'k'.repeat(32) }, routes }),
+    });
+    expect((await run(['check'], { cwd })).stderr).toMatch(
+      /^warning: \S+ routes\[0\].auth.oidc.scopes: are only asked for.*\n$/,
+    );
+  });
+
   it('warns of a short session key, and takes $PORT for the address', async () => {
     const cwd = folderWith({
       'config.yml': 'server:\n  session_key: short\nroutes: { name: a, upstream: "http://a" }',
