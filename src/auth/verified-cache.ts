@@ -1,8 +1,8 @@
 import { LRUCache } from 'lru-cache';
 import type { Verified } from './identity.js';
 
-const MAX_BYTES = 16 * 2 ** 20;
-/** With MAX_BYTES, this also bounds the entries, to 16,384. */
+const MAX_BYTES = 10 * 2 ** 20;
+/** With MAX_BYTES, this also bounds the entries, to 10,240. */
 const BYTES_PER_ENTRY = 1024;
 
 /** Credentials that were verified, by their text. An entry is never given out past its time. */
