@@ -64,10 +64,10 @@ const manyEndpoints = (count) => ({
   connections: 8,
 });
 
-const largeParts = (megabytes) => ({
-  name: `parts-${megabytes}mb`,
-  title: `Meldgate, merge, 3 parts of ${megabytes} MB`,
-  ...fanOut('merge', 3, { size: `${megabytes}mb` }),
+const largeParts = (strategy) => (megabytes) => ({
+  name: `${strategy}-${megabytes}mb`,
+  title: `Meldgate, ${strategy}, 3 parts of ${megabytes} MB`,
+  ...fanOut(strategy, 3, { size: `${megabytes}mb` }),
   connections: 1,
   countsWholeRequests: true,
 });
@@ -129,7 +129,8 @@ export const CASES = [
   slowEndpoints,
   ...[10, 100].map(manyRoutes),
   ...[5, 50].map(manyEndpoints),
-  ...[1, 10].map(largeParts),
+  ...[1, 10].map(largeParts('keyed')),
+  ...[1, 10].map(largeParts('merge')),
 ].map((settings) => ({ ...USUAL, ...settings }));
 
 /** Puts the same case on another checkout's build after each of the two cases that any build can run. */

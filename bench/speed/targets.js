@@ -23,7 +23,8 @@ const RATE_TARGETS = [
 const GROWTH_TARGETS = [
   ['CPU per request, 100 routes against 10', 'routes-100', 'routes-10', 10],
   ['CPU per request, 50 endpoints against 5', 'endpoints-50', 'endpoints-5', 10],
-  ['CPU per request, parts of 10 MB against 1 MB', 'parts-10mb', 'parts-1mb', 10],
+  ['CPU per request, keyed, parts of 10 MB against 1 MB', 'keyed-10mb', 'keyed-1mb', 10],
+  ['CPU per request, merge, parts of 10 MB against 1 MB', 'merge-10mb', 'merge-1mb', 10],
 ];
 
 export const TARGET_HEADINGS = ['Work', 'Median (range)', 'Target', 'Result'];
