@@ -1,0 +1,83 @@
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { afterEach, describe, expect, it, vi } from 'vitest';
+import { z } from 'zod';
+import { checkCommand } from '../../src/cli/check.js';
+import { configSchema } from '../../src/config/schema.js';
+import { folderWith } from '../support/command.js';
+
+const pages = [
+  'README.md',
+  ...readdirSync('docs')
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => `docs/${name}`),
+];
+const read = (page: string) => readFileSync(page, 'utf8');
+
+afterEach(() => {
+  vi.unstubAllEnvs();
+  vi.restoreAllMocks();
+});
+
+describe('every config in the manual', () => {
+  const configs = pages.flatMap((page) =>
+    [...read(page).matchAll(/^```ya?ml\n(.*?)^```/gms)].map(
+      ([, text], index) => [page, index + 1, text] as const,
+    ),
+  );
+
+  it.each(configs)('passes check: %s, number %i', async (_page, _number, text) => {
+    for (const [, name] of text.matchAll(/\$\{(\w+)\}/g))
+      vi.stubEnv(name, 'a value from the environment, long enough');
+    const file = join(folderWith(), 'config.yml');
+    writeFileSync(file, text);
+    const printed = vi.spyOn(process.stdout, 'write').mockReturnValue(true);
+    await checkCommand(file);
+    expect(printed).toHaveBeenCalledWith(expect.stringContaining('is valid'));
+  });
+});
+
+describe('the configuration page', () => {
+  const SAME_AS_ANOTHER = ['routes.auth.basic', 'routes.aggregate_endpoints.jwt_checks'];
+
+  function* keysOf(schema, path = '') {
+    const properties = (schema.items ?? schema).properties ?? {};
+    for (const [name, child] of Object.entries<{ default?: unknown; properties?: object }>(properties)) {
+      const isBlock = child.properties !== undefined;
+      const fallback =
+        child.default === undefined || isBlock ? '' : JSON.stringify(child.default).replace(/^"(.+)"$/, '$1');
+      if (path) yield `${path}${name} ${fallback}`;
+      if (!SAME_AS_ANOTHER.includes(path + name)) yield* keysOf(child, `${path}${name}.`);
+    }
+  }
+
+  it('lists the keys and defaults of the schema', () => {
+    const listed = read('docs/configuration.md')
+      .split(/^## `/m)
+      .slice(1)
+      .flatMap((section) =>
+        [...section.matchAll(/^\| `(\w+)` +\| (?:`(.*?)`)? *\|/gm)].map(
+          ([, key, fallback = '']) => `${section.split('`')[0]}.${key} ${fallback}`,
+        ),
+      );
+    const schema = z.toJSONSchema(configSchema, { io: 'input', unrepresentable: 'any' });
+    expect(listed.toSorted()).toEqual([...keysOf(schema)].toSorted((a, b) => (a < b ? -1 : 1)));
+  });
+});
+
+it.each(pages)('%s has no broken link', (page) => {
+  const anchorsOf = (file) =>
+    [...read(file).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replaceAll(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  const broken = [...read(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)/g)].filter(
+    ([, target, anchor]) => {
+      const file = target ? join(dirname(page), target) : page;
+      return !existsSync(file) || (anchor !== undefined && !anchorsOf(file).includes(anchor));
+    },
+  );
+  expect(broken.map(([link]) => link)).toEqual([]);
+});
