@@ -1,11 +1,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
-import Koa, { type Context, type Middleware } from 'koa';
+import type { Context, default as Koa, Middleware } from 'koa';
 import { locate, serve } from '../gateway.js';
 import { describeError } from '../http/problem.js';
 import { asksForWebSocket, declineUpgrade, responseOn } from '../proxy/upgrade.js';
 import type { Runtime } from '../runtime.js';
 import type { Site } from '../site.js';
+import { createKoaApp } from '../upstream/koa-app.js';
 
 /** The ways in which a server hands a request to the gateway. */
 export interface Entrances {
@@ -23,8 +24,10 @@ export function createEntrances(
   pending: () => Promise<void> | undefined,
   runtime: Runtime,
 ): Entrances {
-  // Only faults of the client's socket get this far.
-  const app = new Koa().on('error', (error) => runtime.log.debug(describeError(error))) as Responder;
+  // Koa answers 500 for a body that it can't send. Once the answer has begun, it is mostly the client that left.
+  const app = createKoaApp().on('error', (error: Error & { headerSent?: boolean }) =>
+    runtime.log[error.headerSent ? 'debug' : 'error'](describeError(error)),
+  ) as Responder;
 
   async function handle(
     request: IncomingMessage,

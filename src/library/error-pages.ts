@@ -20,20 +20,11 @@ export class ErrorPages {
     this.#handlers.set(status, handler);
   }
 
+  /** Never rejects: nothing further out would catch that. */
   async send(ctx: Context, problem: HttpProblem, id: string): Promise<void> {
-    if (ctx.res.headersSent) {
-      // A cut connection is the only way left to say that the answer is not whole.
-      ctx.res.destroy();
-      return;
-    }
-    ctx.respond = true;
-    if (ctx.body !== undefined) {
-      for (const name of ctx.res.getHeaderNames()) if (!KEPT_HEADERS.test(name)) ctx.remove(name);
-    }
-    sendProblem(ctx, problem, id);
-    const handler = this.#handlers.get(problem.status);
-    if (!handler) return;
     try {
+      const handler = this.#handlers.get(problem.status);
+      if (!replaceAnswer(ctx, problem, id) || !handler) return;
       // The default page's type and policy would not fit another body.
       const { body, type } = ctx;
       ctx.remove('Content-Type');
@@ -41,8 +32,25 @@ export class ErrorPages {
       await handler(ctx, problem);
       if (ctx.body === body) ctx.type = type;
     } catch (error) {
-      this.#log.error({ id }, `an error handler failed (${describeError(error)})`);
-      if (!ctx.res.headersSent) sendProblem(ctx, new HttpProblem(500, 'The gateway failed.'), id);
+      this.#log.error({ id }, `answering with ${problem.status} failed (${describeError(error)})`);
+      replaceAnswer(ctx, new HttpProblem(500, 'The gateway failed.'), id);
     }
   }
+}
+
+/** False when it is too late for that. */
+function replaceAnswer(ctx: Context, problem: HttpProblem, id: string): boolean {
+  const { res } = ctx;
+  if (res.headersSent || res.statusCode === 101) {
+    // A cut connection is the only way left to say that the answer is not whole.
+    ctx.respond = false;
+    res.destroy();
+    return false;
+  }
+  ctx.respond = true;
+  if (ctx.body !== undefined) {
+    for (const name of res.getHeaderNames()) if (!KEPT_HEADERS.test(name)) ctx.remove(name);
+  }
+  sendProblem(ctx, problem, id);
+  return true;
 }

@@ -25,7 +25,7 @@ export class Lifecycle {
   #site: Site;
   #listener: Listener | undefined;
   #admin: Listener | undefined;
-  #reloads: Promise<unknown> = Promise.resolve();
+  #changes: Promise<unknown> = Promise.resolve();
   #following: Promise<void> | undefined;
   #closed: Promise<void> | undefined;
 
@@ -49,25 +49,29 @@ export class Lifecycle {
   }
 
   /** Resolves to the URL. */
-  async listen(): Promise<string> {
-    if (this.#listener ?? this.#closed) throw new Error('The gateway is listening already, or closed.');
-    const listener = new Listener(this.entrances, certificateOf(this.#site.settings.server));
-    const url = await listener.open(listenAddress(this.#server));
-    this.#listener = listener;
-    this.#runtime.log.info({ url }, 'listening');
-    return url;
+  listen(): Promise<string> {
+    return this.#inTurn(async () => {
+      if (this.#listener ?? this.#closed) throw new Error('The gateway is listening already, or closed.');
+      const listener = new Listener(this.entrances, certificateOf(this.#site.settings.server));
+      const url = await listener.open(listenAddress(this.#server));
+      this.#listener = listener;
+      this.#runtime.log.info({ url }, 'listening');
+      return url;
+    });
   }
 
-  async listenForAdmin(): Promise<void> {
-    const { metrics } = this;
-    if (!metrics || !this.#server.admin_listen) return;
-    const admin = createAdminListener({
-      isReady: () => !this.#closed,
-      metrics: () => metrics.registry.metrics(),
+  listenForAdmin(): Promise<void> {
+    return this.#inTurn(async () => {
+      const { metrics } = this;
+      if (!metrics || !this.#server.admin_listen || this.#closed) return;
+      const admin = createAdminListener({
+        isReady: () => !this.#closed,
+        metrics: () => metrics.registry.metrics(),
+      });
+      const url = await admin.open(this.#server.admin_listen);
+      this.#admin = admin;
+      this.#runtime.log.info({ url }, 'admin listening');
     });
-    const url = await admin.open(this.#server.admin_listen);
-    this.#admin = admin;
-    this.#runtime.log.info({ url }, 'admin listening');
   }
 
   reload(parsed: ParsedConfig): Promise<void> {
@@ -95,10 +99,10 @@ export class Lifecycle {
     return this.#closed;
   }
 
-  /** Changes take turns, so the last one asked for is the one that stays. */
-  #inTurn(change: () => Promise<void>): Promise<void> {
-    const done = this.#reloads.then(change);
-    this.#reloads = done.catch(() => {});
+  /** Changes take turns, so the last one asked for is the one that stays, and `close` finds all that they opened. */
+  #inTurn<Result>(change: () => Promise<Result>): Promise<Result> {
+    const done = this.#changes.then(change);
+    this.#changes = done.catch(() => {});
     return done;
   }
 
@@ -129,7 +133,7 @@ export class Lifecycle {
   }
 
   async #drain(): Promise<void> {
-    await this.#reloads;
+    await this.#changes;
     const timeout = this.#site.settings.server.shutdown_timeout;
     const sites = [this.#site, ...this.#retiring];
     const deadline = setTimeout(() => sites.forEach((site) => site.cut()), timeout);

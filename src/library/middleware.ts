@@ -1,4 +1,4 @@
-import type { Middleware } from 'koa';
+import type { Context, Middleware } from 'koa';
 import compose from 'koa-compose';
 import type { Exchange } from '../http/exchange.js';
 import { releaseHeld } from '../proxy/relay.js';
@@ -9,7 +9,7 @@ export class MiddlewareStack {
   #run = compose(this.#stack);
 
   add(middleware: Middleware): void {
-    this.#stack.push(middleware);
+    this.#stack.push(awaitingNext(middleware));
     this.#run = compose(this.#stack);
   }
 
@@ -21,12 +21,26 @@ export class MiddlewareStack {
     const { ctx, identity, holdsAnswer: isHeldFurtherOut } = exchange;
     ctx.state.user = identity?.user;
     exchange.holdsAnswer = true;
-    await this.#run(ctx, () => {
-      const answered = answer();
-      // Middleware that forgets to await `next` must not end the process.
-      answered.catch(() => {});
-      return answered;
-    });
+    await this.#run(ctx, answer);
     if (!isHeldFurtherOut) releaseHeld(ctx);
   }
+}
+
+/** Middleware that forgets to await `next` must neither lose the answer nor end the process. */
+function awaitingNext(middleware: Middleware): Middleware {
+  return async (ctx, next) => {
+    let rest: Promise<unknown> | undefined;
+    await middleware(ctx, () => {
+      const started = next();
+      started.catch(() => {});
+      rest ??= started;
+      return started;
+    });
+    if (!hasAnswer(ctx)) await rest;
+  };
+}
+
+// Koa notes a status that was set, also by way of a body, in this field alone.
+function hasAnswer(ctx: Context): boolean {
+  return Reflect.get(ctx.response, '_explicitStatus') === true || ctx.headerSent || ctx.respond === false;
 }

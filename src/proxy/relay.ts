@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import { pipeline, Readable } from 'node:stream';
+import { pipeline, Readable, Stream } from 'node:stream';
 import type { Context } from 'koa';
 import type { HeaderMap } from '../http/exchange.js';
 import type { Reply } from '../upstream/reply.js';
@@ -45,16 +45,26 @@ export function relay(ctx: Context, reply: Reply, headers: HeaderMap, onBreak: (
 /** Leaves a service's answer on `ctx`, where middleware can read and change it before Koa sends it. */
 export function hold(ctx: Context, reply: Reply, headers: HeaderMap, onBreak: (error: Error) => void): void {
   ctx.status = reply.status;
-  ctx.body = reply.toStream().on('error', onBreak);
+  const body = reply.toStream().on('error', (error) => {
+    onBreak(error);
+    // `pipe` passes no error on, so a body that middleware has made from this one would never end.
+    if (body.readableFlowing !== null && ctx.body instanceof Readable) ctx.body.destroy();
+  });
+  ctx.body = body;
   ctx.remove('Content-Type');
   for (const [name, value] of Object.entries(headers))
     if (value !== undefined) ctx.res.setHeader(name, value);
 }
 
-/** Koa would keep the headers of a stream back until its first piece, which for events may be minutes. */
+/** Readies for Koa the answer that middleware has left on `ctx`. */
 export function releaseHeld(ctx: Context): void {
-  if (ctx.body instanceof Readable && ctx.body.readableLength === 0 && ctx.respond !== false && ctx.writable)
-    sendHeaders(ctx.res);
+  if (ctx.respond === false || !ctx.writable) return;
+  const body: unknown = ctx.body;
+  // Text or JSON in place of a compressed body is not compressed.
+  if (![Buffer, Stream, ReadableStream, Blob, Response].some((kind) => body instanceof kind))
+    ctx.remove('Content-Encoding');
+  // Koa would keep the headers of a stream back until its first piece, which for events may be minutes.
+  if (body instanceof Readable && body.readableLength === 0) sendHeaders(ctx.res);
 }
 
 // flushHeaders would write them as UTF-8, and so change bytes above 127.

@@ -1,7 +1,7 @@
 import { createServer } from 'node:http';
 import type { Socket } from 'node:net';
-import { duplexPair } from 'node:stream';
-import Koa, { type Context, type Middleware } from 'koa';
+import { duplexPair, type Duplex } from 'node:stream';
+import type { Context, Middleware } from 'koa';
 import type { Dispatcher } from 'undici';
 import type { Exchange } from '../http/exchange.js';
 import { asProblem, HttpProblem } from '../http/problem.js';
@@ -9,10 +9,12 @@ import { sendProblem } from '../http/send-problem.js';
 import { parseServiceUrl } from './address.js';
 import { findHandler } from './handler.js';
 import type { FixedHeaders, Instance, Instances } from './instance.js';
+import { createKoaApp } from './koa-app.js';
 import type { Reply } from './reply.js';
 import { Pool } from './undici.js';
 
 const TICKET = 'x-meldgate-call';
+const FAILED = 'The handler failed.';
 
 /**
  * A Koa handler as a service. Calls reach it over streams in memory, not over the network, so it has
@@ -28,8 +30,8 @@ export class InProcess implements Instance, Instances {
 
   constructor(handler: Middleware, fixedHeaders: FixedHeaders) {
     this.fixedHeaders = fixedHeaders;
-    const app = new Koa({ proxy: true }).use((ctx) => this.#serve(ctx, handler));
-    // A body that fails halfway breaks the connection, and is logged on the calling side.
+    const app = createKoaApp({ proxy: true }).use((ctx) => this.#serve(ctx, handler));
+    // Failures are logged on the calling side.
     app.silent = true;
     const handle = app.callback();
     const server = createServer(
@@ -44,6 +46,9 @@ export class InProcess implements Instance, Instances {
         const [near, far] = duplexPair();
         near.once('close', () => far.destroy());
         far.once('close', () => near.push(null));
+        // Handlers that stream events often tune their socket, and here is nothing to tune.
+        const ignore = (): Duplex => far;
+        Object.assign(far, { setTimeout: ignore, setNoDelay: ignore, setKeepAlive: ignore });
         server.emit('connection', far);
         queueMicrotask(() => done(null, near as Socket));
       },
@@ -76,12 +81,17 @@ export class InProcess implements Instance, Instances {
     delete ctx.req.headers[TICKET];
     Object.assign(ctx.state, exchange?.ctx.state, { user: exchange?.identity?.user });
     if (exchange) ctx.request.ip = exchange.client.ip;
+    // Koa reports here a body that it can't send.
+    ctx.onerror = (cause: unknown) => {
+      if (cause) reply.cancel(new HttpProblem(500, FAILED, { cause }));
+    };
     try {
       await handler(ctx, () => Promise.resolve());
     } catch (error) {
-      const problem = asProblem(error, 'The handler failed.');
-      if (problem.status < 500 && !ctx.headerSent) sendProblem(ctx, problem, exchange?.id ?? '');
-      else reply.cancel(problem);
+      const problem = asProblem(error, FAILED);
+      if (problem.status >= 500 || ctx.headerSent) return reply.cancel(problem);
+      ctx.respond = true;
+      sendProblem(ctx, problem, exchange?.id ?? '');
     }
   }
 }

@@ -7,6 +7,7 @@ import type { CallHook } from './hooks.js';
 import type { Instances } from './instance.js';
 import { RecentCalls } from './recent.js';
 import type { Reply } from './reply.js';
+import { runHooks } from './run-hooks.js';
 import { destinationAt, pickOrFail, send } from './send.js';
 
 export interface ServiceOptions {
@@ -93,14 +94,10 @@ export class Service {
     }
   }
 
-  async #prepare({ method, path, headers, exchange }: Call): Promise<void> {
+  async #prepare(call: Call): Promise<void> {
     const { route, hooks } = this.#options;
+    const { method, path, headers } = call;
     await this.#instances.pending;
-    try {
-      for (const hook of hooks)
-        await hook({ route, service: this.name, method, path, headers }, exchange?.ctx);
-    } catch (cause) {
-      throw new HttpProblem(500, 'A hook failed.', { cause });
-    }
+    if (hooks.length > 0) await runHooks(hooks, { route, service: this.name, method, path, headers }, call);
   }
 }

@@ -6,7 +6,7 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
 import { createGateway } from '../../src/index.js';
 import { send } from '../support/client.js';
-import { listen, service, startRoute } from '../support/servers.js';
+import { freePort, listen, service, SESSION_KEY, startRoute } from '../support/servers.js';
 
 async function embedded(upstream: string) {
   const gateway = await createGateway({
@@ -42,6 +42,40 @@ describe('an embedded gateway', () => {
       (await send(`${url}/api/x`, { method: 'POST', body: 'it' })).text,
       (await send(`${url}/other`)).text,
     ]).toEqual(['got it', 'host']);
+  });
+
+  it('below a path in Express carries the path of public_url', async () => {
+    const upstream = await service(({ headers }) => headers['x-forwarded-prefix']);
+    const gateway = await createGateway({
+      server: { public_url: 'http://shop.test/gw', session_key: SESSION_KEY },
+      logging: { level: 'fatal' },
+      routes: [
+        {
+          name: 'api',
+          path: '/api',
+          upstream: upstream.url,
+          auth: { basic_auth: { username: 'ada', password: 'pw' } },
+        },
+      ],
+    });
+    onTestFinished(() => gateway.close());
+    const { url } = await listen(createServer(express().use('/gw', gateway.callback())));
+    expect((await send(`${url}/gw/api/x`, { auth: 'ada:pw' })).text).toBe('/gw/api');
+    expect((await send(`${url}/gw/api`, { auth: 'ada:pw' })).headers.location).toBe('/gw/api/');
+    expect((await send(`${url}/gw/api/x`, { headers: { accept: 'text/html' } })).text).toContain(
+      'action="/gw/api/_gateway/login?next=%2Fgw%2Fapi%2Fx"',
+    );
+  });
+
+  it('does not stay listening when closed while it starts to', async () => {
+    const listenAt = `127.0.0.1:${await freePort()}`;
+    const gateway = await createGateway({
+      server: { listen: listenAt },
+      logging: { level: 'fatal' },
+      routes: [{ name: 'api', upstream: 'service:api' }],
+    });
+    await Promise.allSettled([gateway.listen(), gateway.close()]);
+    await expect(send(`http://${listenAt}`)).rejects.toThrow('ECONNREFUSED');
   });
 
   it('fails, rather than send an empty body, behind a body parser', async () => {

@@ -78,6 +78,29 @@ describe('a handler as upstream', () => {
     await expect.poll(() => events.destroyed).toBe(true);
   });
 
+  it('answers HEAD, and with empty and large bodies, and may tune its socket', async () => {
+    const { url } = await startRoute({
+      upstream: (ctx) => {
+        ctx.req.socket.setTimeout(0).setNoDelay().setKeepAlive();
+        ctx.body = ctx.query.size ? Buffer.alloc(Number(ctx.query.size)) : null;
+      },
+    });
+    const answers = [
+      await send(`${url}/?size=9`, { method: 'HEAD' }),
+      await send(`${url}/?size=0`),
+      await send(url),
+      await send(`${url}/?size=20000000`),
+    ];
+    expect(
+      answers.map(({ status, headers, bytes }) => [status, headers['content-length'], bytes.length]),
+    ).toEqual([
+      [200, '9', 0],
+      [200, '0', 0],
+      [204, undefined, 0],
+      [200, '20000000', 20_000_000],
+    ]);
+  });
+
   it('takes no WebSocket', async () => {
     const { url } = await startRoute({ upstream: fail });
     expect((await send(url, { headers: { connection: 'upgrade', upgrade: 'websocket' } })).status).toBe(501);
