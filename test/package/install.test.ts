@@ -128,7 +128,7 @@ describe.runIf(IS_WANTED)('the package', { timeout: SLOW_MS }, () => {
       const dist = join(project, 'node_modules/meldgate/dist');
       // These are programs, or are meant for a browser.
       const modules = readdirSync(dist, { recursive: true, encoding: 'utf8' }).filter(
-        (name) => name.endsWith('.js') && !/^(assets|cli.main|cluster.worker\.js)/.test(name),
+        (name) => name.endsWith('.js') && !/^(assets|cli.(main|worker)\.js)/.test(name),
       );
       const program = modules.map((name) => `import '${pathToFileURL(join(dist, name)).href}';`);
       writeFileSync(join(project, 'all.js'), `${program.join('\n')}\nconsole.log('loaded');`);
