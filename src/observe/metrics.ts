@@ -60,7 +60,7 @@ export class Metrics implements Observer {
     gauge('meldgate_store_up', '1 while the store answers.', () => Number(state().isStoreUp), 'min');
     gauge('process_resident_memory_bytes', 'Resident memory.', () => process.memoryUsage.rss());
     gauge('nodejs_heap_size_used_bytes', 'JavaScript heap in use.', () => process.memoryUsage().heapUsed);
-    void new Gauge({
+    new Gauge({
       name: 'meldgate_endpoint_instances_up',
       help: 'Instances whose circuit is closed. At 0, calls get 503.',
       labelNames: ['route', 'endpoint'],
