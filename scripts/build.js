@@ -15,4 +15,5 @@ if (compiler.status !== 0) process.exit(1);
 await import('./bundle-dependencies.js');
 await import('./write-config-schema.js');
 await import('./bundle-command.js');
+await import('./prune-types.js');
 await import('./copy-assets.js');
