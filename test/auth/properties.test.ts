@@ -4,9 +4,9 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { Limiter } from '../../src/auth/limiter.js';
 import { createIssuer } from '../support/tokens.js';
+import { runs } from '../support/seed.js';
 import { ALICE, FIELDS, logIn, postForm, startGuarded } from './setup.js';
 
-const RUNS = { seed: 20_240_607, numRuns: 150 };
 const character = fc
   .integer({ min: 0x21, max: 0xff })
   .filter((code) => code !== 0x7f)
@@ -52,7 +52,7 @@ describe('whatever a client sends', () => {
       fc.asyncProperty(fc.record({ authorization, cookie: cookies }), async (headers) => {
         expect(await status('/', headers)).toBe(401);
       }),
-      { ...RUNS, numRuns: 300 },
+      runs(300),
     );
   });
 
@@ -68,7 +68,7 @@ describe('whatever a client sends', () => {
       fc.asyncProperty(noise, name, noise, async (...parts) => {
         expect([200, 400, 401]).toContain(await status(`/${parts.join('')}`));
       }),
-      { ...RUNS, numRuns: 400 },
+      runs(400),
     );
     const asServersRead = (path: string) =>
       posix.normalize(unescape(path.replaceAll(/;[^/]*/g, '')).replaceAll('\\', '/')).toLowerCase();
@@ -112,7 +112,7 @@ describe('whatever a client sends', () => {
           expect([status, new URL(headers.location, url).origin]).toEqual([303, url]);
         },
       ),
-      RUNS,
+      runs(150),
     );
   });
 

@@ -5,6 +5,7 @@ import { afterEach, describe, expect, it, vi } from 'vitest';
 import { ConfigError } from '../../src/config/problems.js';
 import { readConfig } from '../../src/config/read.js';
 import { folderWith } from '../support/command.js';
+import { runs } from '../support/seed.js';
 
 const CLEAN = `server:
   listen: 127.0.0.1:8000
@@ -240,7 +241,7 @@ routes:
         const outcome = await readConfig(file).catch((error) => error);
         expect(outcome instanceof ConfigError || outcome.settings !== undefined).toBe(true);
       }),
-      { numRuns: 200 },
+      runs(200),
     );
   });
 });

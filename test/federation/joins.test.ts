@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { runs } from '../support/seed.js';
 import {
   documentOf,
   federate,
@@ -252,6 +253,6 @@ describe('cycles', () => {
       await ask('/people/0');
       expect(calls()).toEqual([...reached].map((id) => `people /people/${id}`).sort());
     });
-    await fc.assert(property, { seed: 7, numRuns: 40 });
+    await fc.assert(property, runs(40));
   });
 });

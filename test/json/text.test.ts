@@ -3,6 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { mergeValues } from '../../src/aggregate/merge.js';
 import { MAX_NESTING, NestingError, parseJson, stringifyJson } from '../../src/json/text.js';
 import { isJsonText } from '../../src/json/validate.js';
+import { runs } from '../support/seed.js';
 
 const number = fc.stringMatching(/^-?(0|[1-9]\d{0,22})(\.\d{1,20})?([eE][+-]?\d{1,3})?$/);
 const string = fc
@@ -23,13 +24,20 @@ const { json } = fc.letrec<{ json: string }>((tie) => ({
 }));
 
 const merged = (texts: string[]) =>
-  stringifyJson(mergeValues(texts.map(parseJson), { arrays: 'concat', onClash() {} }));
+  stringifyJson(
+    mergeValues(
+      texts.map((text) => parseJson(text)),
+      { arrays: 'concat', onClash() {} },
+    ),
+  );
 
 describe('JSON', () => {
   it('comes back with every digit and key', () => {
     fc.assert(
-      fc.property(json, (text) => void expect(stringifyJson(parseJson(text))).toBe(text)),
-      { numRuns: 1000 },
+      fc.property(json, (text) => {
+        expect(stringifyJson(parseJson(text))).toBe(text);
+      }),
+      runs(1000),
     );
   });
 
@@ -69,7 +77,7 @@ describe('JSON', () => {
         const expected = parses(JSON.parse, text);
         expect([isJsonText(text), parses(parseJson, text)]).toEqual([expected, expected]);
       }),
-      { numRuns: 5000 },
+      runs(5000),
     );
   });
 
@@ -83,8 +91,10 @@ describe('JSON', () => {
 describe('merging', () => {
   it('changes nothing when a value meets itself or null', () => {
     fc.assert(
-      fc.property(json, (text) => void expect(merged([text, 'null', text])).toBe(text)),
-      { numRuns: 500 },
+      fc.property(json, (text) => {
+        expect(merged([text, 'null', text])).toBe(text);
+      }),
+      runs(500),
     );
   });
 
@@ -107,7 +117,7 @@ describe('merging', () => {
         expect(merged(texts)).toBe(merged(texts));
         expect(texts.flatMap(numbersIn)).toEqual(expect.arrayContaining(numbersIn(merged(texts))));
       }),
-      { numRuns: 500 },
+      runs(500),
     );
   });
 });

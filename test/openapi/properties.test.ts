@@ -3,6 +3,7 @@ import { expect, it } from 'vitest';
 import { keysOf, valueAt } from '../../src/openapi/pointer.js';
 import { documentToJson } from '../../src/openapi/serialise.js';
 import { standaloneDocument } from '../../src/openapi/standalone.js';
+import { runs } from '../support/seed.js';
 import {
   answering,
   answerSchema,
@@ -16,7 +17,7 @@ import {
 } from './support/documents.js';
 import { acceptorOf } from './support/validate.js';
 
-const settings = { seed: 7, numRuns: Number(process.env.FUZZ_RUNS ?? 60) };
+const settings = runs(60);
 
 const schemaName = fc.constantFrom('A', 'B', 'C d', 'a_A', 'constructor');
 const propertyName = fc.constantFrom('id', 'next', '$ref', 'example', '__proto__');

@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { matchAnyReading, matchAsWritten, matchStrictly } from '../../src/routing/globs.js';
 import { canonicalPath } from '../../src/routing/paths.js';
+import { runs } from '../support/seed.js';
 
 describe('the canonical path', () => {
   it.each([
@@ -60,7 +61,7 @@ describe('the canonical path', () => {
         const segments = decoded.split(/[/\\]/).map((segment) => segment.split(';')[0]);
         expect(segments.filter((segment) => segment === '.' || segment === '..')).toEqual([]);
       }),
-      { numRuns: 3000 },
+      runs(3000),
     );
   });
 });
