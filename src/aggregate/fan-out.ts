@@ -2,6 +2,7 @@ import type { RouteSettings } from '../config/route-schema.js';
 import { Cancellation } from '../http/cancellation.js';
 import type { Exchange, HeaderMap } from '../http/exchange.js';
 import { describeError, HttpProblem } from '../http/problem.js';
+import { Room, RoomError } from '../json/room.js';
 import type { Log } from '../observe/log.js';
 import { CARRIED_HEADERS, outgoingHeaders } from '../upstream/headers.js';
 import type { Endpoint } from './endpoint.js';
@@ -22,13 +23,14 @@ export interface Timing {
   end: number;
 }
 
-/** The calls of one aggregated request. They share its deadline, its budget of calls and its failures. */
+/** The calls of one aggregated request. They share its deadline, its budgets of calls and memory, and its failures. */
 export class FanOut {
   readonly exchange: Exchange;
   readonly policy: FailurePolicy;
   /** The highest failing status of each endpoint that failed. */
   readonly failures = new Map<Endpoint, number>();
   readonly timings = new Map<Endpoint, Timing>();
+  readonly room = new Room();
   /** Under the `fail` policy, the part that ended the fan-out. */
   fatalPart: Part | undefined;
 
@@ -113,7 +115,7 @@ export class FanOut {
       exchange,
       cancellation: this.#cancellation,
     };
-    return partFrom(endpoint, await endpoint.service.fetch(call, aggregation.max_body), needsJson);
+    return partFrom(endpoint, await endpoint.service.fetch(call, aggregation.max_body), needsJson, this.room);
   }
 
   #partForError(endpoint: Endpoint, error: unknown): Part {
@@ -123,6 +125,7 @@ export class FanOut {
         describeError(error),
       );
     }
+    if (error instanceof RoomError) return failedPart(endpoint, 502, error.message);
     return error instanceof HttpProblem
       ? failedPart(endpoint, error.status, error.message)
       : failedPart(endpoint, 500, 'The call failed inside the gateway.');

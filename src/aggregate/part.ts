@@ -1,4 +1,6 @@
+import { RoomError, type Room } from '../json/room.js';
 import { NestingError, parseJson } from '../json/text.js';
+import { isJsonText } from '../json/validate.js';
 import type { Json } from '../json/value.js';
 import { decodeBody } from '../text/decode.js';
 import type { Answer } from '../upstream/call.js';
@@ -10,6 +12,8 @@ export interface Part {
   /** The service's status, or the one that stands for `error`. From 400 on, the part has failed. */
   readonly status: number;
   readonly text: string;
+  /** Whether the text of a good part that was not parsed can be spliced into JSON as it is. */
+  readonly isJson?: boolean;
   /** The parsed body of a good part, if parsing was asked for. */
   readonly value?: Json;
   /** Why there is no answer to show. A client may see it. */
@@ -24,15 +28,37 @@ export function failedPart(endpoint: Endpoint, status: number, error: string): P
   return { endpoint, status, text: '', error };
 }
 
-/** With `needsJson`, the body is parsed, and a part that is not JSON has failed. */
-export function partFrom(endpoint: Endpoint, { status, headers, body }: Answer, needsJson: boolean): Part {
+/** With `needsJson`, the body is parsed, and a part that is not JSON has failed. Throws a RoomError. */
+export function partFrom(
+  endpoint: Endpoint,
+  { status, headers, body }: Answer,
+  needsJson: boolean,
+  room: Room,
+): Part {
+  room.check(body.length);
   const text = decodeBody(body, String(headers['content-type'] ?? ''));
-  if (!needsJson || status >= 400) return { endpoint, status, text };
+  if (!needsJson || status >= 400) {
+    const isJson = status < 400 && isJsonText(text);
+    room.take(isJson ? text.length : quotedLength(text));
+    return { endpoint, status, text, isJson };
+  }
   try {
-    return { endpoint, status, text, value: text === '' ? null : parseJson(text) };
+    return { endpoint, status, text, value: text === '' ? null : parseJson(text, room) };
   } catch (error) {
+    if (error instanceof RoomError) throw error;
     const reason =
       error instanceof NestingError ? `The service's ${error.message}.` : 'The service did not answer JSON.';
     return failedPart(endpoint, 502, reason);
   }
+}
+
+/** At least the length of the text inside a JSON string, found without writing it. */
+function quotedLength(text: string): number {
+  let { length } = text;
+  for (let at = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if (code === 0x22 || code === 0x5c || code === 0x0a) length += 1;
+    else if (code < 0x20) length += 5;
+  }
+  return length;
 }

@@ -1,5 +1,4 @@
 import { stringifyJson } from '../json/text.js';
-import { isJsonText } from '../json/validate.js';
 import { mergeValues, type MergeRules } from './merge.js';
 import { isGood, type Part } from './part.js';
 import type { FailurePolicy } from './policy.js';
@@ -14,9 +13,9 @@ export interface Strategy {
 }
 
 // JSON is spliced in as it came: that is faster than writing it again, and no digit can change.
-function asJson({ text }: Part): string {
+function asJson({ text, isJson }: Part): string {
   if (text === '') return 'null';
-  return isJsonText(text) ? text : JSON.stringify(text);
+  return isJson ? text : JSON.stringify(text);
 }
 
 function keyedEntry(part: Part): string {

@@ -6,6 +6,7 @@ import {
   isNode,
   isScalar,
   isSeq,
+  Lexer,
   LineCounter,
   parseDocument,
   visit,
@@ -17,6 +18,8 @@ import { parseConfig, type ParsedConfig, type ParseOptions } from './parse.js';
 import { ConfigError, describeProblems, type KeyPath, type Origin, type Problem } from './problems.js';
 
 const MAX_FILE_BYTES = 2 ** 20;
+/** The parser keeps hundreds of bytes for each, so a megabyte of brackets would fill a small heap. */
+const MAX_TOKENS = 100_000;
 const MAX_ALIASES = 1000;
 
 /** Reads and checks a YAML or JSON config file. Throws a ConfigError with every problem and its line. */
@@ -58,13 +61,24 @@ export async function readConfig(
 async function readText(file: string): Promise<string> {
   try {
     if ((await stat(file)).size > MAX_FILE_BYTES) throw new Error('it is larger than 1 MB');
-    return decodeFile(await readFile(file));
+    const text = decodeFile(await readFile(file));
+    checkTokens(text);
+    return text;
   } catch (error) {
     if (error instanceof EncodingError) throw new ConfigError([`${file}:${error.line}: ${error.message}`]);
     const { code, message } = error as NodeJS.ErrnoException;
     throw new ConfigError([
       `${file}: can't be read: ${code === 'ENOENT' ? 'there is no such file' : (code ?? message)}`,
     ]);
+  }
+}
+
+function checkTokens(text: string): void {
+  let tokens = 0;
+  for (const token of new Lexer().lex(text)) {
+    // The lexer also gives white space, and control characters as marks of its own.
+    if (/[^\s\p{Cc}]/u.test(token) && ++tokens > MAX_TOKENS)
+      throw new Error(`it holds more than ${MAX_TOKENS} keys, values and signs`);
   }
 }
 
@@ -87,10 +101,13 @@ function findSyntaxFaults(document: Document): [offset: number, message: string]
     `not valid YAML: ${SYNTAX_MESSAGES[code] ?? code.toLowerCase().replaceAll('_', ' ')}`,
   ]);
   if (faults.length > 0) return faults;
+  // An alias's own `resolve` would walk the whole document each time.
+  const anchors = new Set<string>();
   visit(document, {
     Node(_key, node) {
+      if (node.anchor !== undefined) anchors.add(node.anchor);
       const isStrayTag = node.tag !== undefined && !node.tag.startsWith('tag:yaml.org,2002:');
-      if (isStrayTag || (isAlias(node) && !node.resolve(document))) {
+      if (isStrayTag || (isAlias(node) && !anchors.has(node.source))) {
         faults.push([
           node.range?.[0] ?? 0,
           'a value that starts with ! or * needs quotes (or its anchor is missing)',

@@ -3,8 +3,10 @@ import { isAbsolute } from 'node:path';
 import type { Endpoint } from '../aggregate/endpoint.js';
 import type { RouteSettings } from '../config/route-schema.js';
 import type { Cancellation } from '../http/cancellation.js';
+import { limits } from '../openapi/limits.js';
 import { isWebLocation, loadDocument, maxDocumentBytes, type FetchBytes } from '../openapi/load.js';
 import { parseServiceUrl, type ServiceAddress } from '../upstream/address.js';
+import { CallFailure } from '../upstream/failure.js';
 import type { WebClient } from '../upstream/web-client.js';
 import { ANY_USUAL_PATH, findDocument } from './find-document.js';
 
@@ -42,7 +44,11 @@ export function createDocumentLoader(
         mayRetry: true,
         cancellation,
       };
-      const { status, body } = await service.fetch(call, maxDocumentBytes);
+      const { status, body } = await service.fetch(call, maxDocumentBytes).catch((error: unknown) => {
+        // The failure's own words name max_body, which has no say here.
+        const isOversized = error instanceof CallFailure && error.kind === 'oversized';
+        throw isOversized ? new Error(`it is larger than ${limits.megabytes} MB`) : error;
+      });
       if (status !== 200) throw new Error(`the service answered ${status}`);
       return body;
     };

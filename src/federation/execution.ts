@@ -1,6 +1,7 @@
 import type { Gathered } from '../aggregate/federated.js';
 import type { PartRequest } from '../aggregate/fan-out.js';
 import type { Part } from '../aggregate/part.js';
+import type { Room } from '../json/room.js';
 import type { OwnedMergeRules } from './merge-owned.js';
 import type { Plan } from './plan.js';
 
@@ -15,6 +16,8 @@ export interface Execution {
   readonly maxCalls: number;
   /** Characters of JSON that joins may add to the answer. */
   readonly maxJoinedSize: number;
+  /** Calls take from it by themselves; copies of their answers must too. */
+  readonly room: Room;
   /** Holds the endpoint's gate, the deadline and `max_calls`. A failure marks the answer incomplete. */
   call(endpoint: string, request: PartRequest): Promise<Part>;
   /** Whether the caller could GET this canonical path on the route. Ask before each join. */

@@ -132,6 +132,7 @@ export class Federation implements Federated {
         maxDepth: aggregation.max_depth,
         maxCalls: aggregation.max_calls,
         maxJoinedSize: aggregation.max_body,
+        room: fanOut.room,
         call: (endpoint, call) => fanOut.call(this.#endpoint(endpoint), call),
         mayGet: (path) => takesGet && this.#parts.guard.permits(fanOut.exchange, 'GET', path),
         fail: (endpoint, status, reason) => fanOut.fail(failedPart(this.#endpoint(endpoint), status, reason)),

@@ -1,4 +1,5 @@
 import { isGood, type Part } from '../aggregate/part.js';
+import { RoomError } from '../json/room.js';
 import { parseJson, stringifyJson } from '../json/text.js';
 import { isJsonObject, ownValue, type Json } from '../json/value.js';
 import type { Execution } from './execution.js';
@@ -71,8 +72,14 @@ export class Fetcher {
   read(row: Row | undefined): Json | undefined {
     if (row?.json === undefined) return undefined;
     this.#joinedSize += row.json.length;
-    if (this.#joinedSize <= this.#execution.maxJoinedSize) return parseJson(row.json);
-    return this.#refuse(row.source, 503, 'The joins add more than max_body to the answer.');
+    if (this.#joinedSize > this.#execution.maxJoinedSize)
+      return this.#refuse(row.source, 503, 'The joins add more than max_body to the answer.');
+    try {
+      return parseJson(row.json, this.#execution.room);
+    } catch (error) {
+      if (!(error instanceof RoomError)) throw error;
+      return this.#refuse(row.source, 503, error.message);
+    }
   }
 
   #refuse({ endpoint }: Source, status: number, reason: string): undefined {

@@ -1,3 +1,4 @@
+import { Room } from './room.js';
 import { isDigit } from './validate.js';
 import { DIGITS_MARK, ExactNumber, isJsonObject, setValue, type Json } from './value.js';
 
@@ -12,6 +13,7 @@ export class NestingError extends Error {
 
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
+const COMMA = 0x2c;
 const MINUS = 0x2d;
 const MAX_SHARED_NUMBERS = 1000;
 /** A number in the place of a key must stay the error that it is. */
@@ -19,11 +21,11 @@ const NUMBER_VALUE = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?(?![\d.eE+-]|\s
 const MARKED_DIGITS = new RegExp(`"${DIGITS_MARK}([^"]+)"`, 'g');
 
 /**
- * JSON.parse, except that every number keeps its digits. Throws a SyntaxError or a NestingError.
+ * JSON.parse, except that every number keeps its digits. Throws a SyntaxError, a NestingError or a RoomError.
  * Most JSON has no number that needs help, and then costs one scan more than JSON.parse.
  */
-export function parseJson(text: string): Json {
-  const marked = markInexactNumbers(text);
+export function parseJson(text: string, room = new Room()): Json {
+  const marked = markInexactNumbers(text, room);
   const value = JSON.parse(marked) as Json;
   return marked.length === text.length ? value : withExactNumbers(value, new Map());
 }
@@ -49,17 +51,22 @@ export function stringifyJson(value: unknown): string {
   return text.includes(DIGITS_MARK) ? text.replaceAll(MARKED_DIGITS, '$1') : text;
 }
 
-/** Puts each number that JavaScript would change in a marked string. It also checks the nesting. */
-function markInexactNumbers(text: string): string {
+/** Puts each number that JavaScript would change in a marked string. It also checks nesting and size. */
+function markInexactNumbers(text: string, room: Room): string {
   const blocks: string[] = [];
   const pieces: string[] = [];
   let copied = 0;
   let depth = 0;
+  let values = 0;
   for (let at = 0; at < text.length; at++) {
     const code = text.charCodeAt(at);
     if (code === QUOTE) {
       at = endOfString(text, at);
+    } else if (code === COMMA) {
+      values++;
     } else if (code === 0x5b || code === 0x7b) {
+      // Itself, and its first member, which has no comma.
+      values += 2;
       if (++depth > MAX_NESTING) throw new NestingError();
     } else if (code === 0x5d || code === 0x7d) {
       depth--;
@@ -74,10 +81,12 @@ function markInexactNumbers(text: string): string {
       if (String(Number(digits)) === digits || !NUMBER_VALUE.test(text)) continue;
       pieces.push(text.slice(copied, start), `"${DIGITS_MARK}${digits}"`);
       copied = at + 1;
+      room.check(text.length, ++values);
       // Millions of small strings would take many times the room of their text.
       if (pieces.length > 4096) blocks.push(pieces.splice(0).join(''));
     }
   }
+  room.take(text.length, values);
   return copied === 0 ? text : [...blocks, ...pieces, text.slice(copied)].join('');
 }
 

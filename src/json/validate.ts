@@ -5,20 +5,28 @@ const LITERALS = ['true', 'false', 'null'];
 const [OPEN_ARRAY, OPEN_OBJECT, COMMA, COLON, QUOTE, BACKSLASH] = [0x5b, 0x7b, 0x2c, 0x3a, 0x22, 0x5c];
 /** In ASCII, each closing bracket is this far behind its opening one. */
 const TO_CLOSING = 2;
+/** Shared by all calls, as making one costs more than reading a small text. */
+const SHALLOW_STACK = new Uint8Array(256);
 
 /**
  * Whether JSON.parse would take the text. It builds nothing, so it is faster, and a large part that is
  * only spliced into an answer takes no more memory than its text.
  */
 export function isJsonText(text: string): boolean {
-  const open: number[] = [];
+  // A byte for each open bracket, outside the heap: a text may hold nothing else.
+  let open = SHALLOW_STACK;
+  let depth = 0;
   let at = skipSpace(text, 0);
   for (;;) {
     const first = text.charCodeAt(at);
     if (first === OPEN_ARRAY || first === OPEN_OBJECT) {
       at = skipSpace(text, at + 1);
       if (text.charCodeAt(at) !== first + TO_CLOSING) {
-        open.push(first);
+        if (depth === open.length) {
+          open = new Uint8Array(text.length);
+          open.set(SHALLOW_STACK);
+        }
+        open[depth++] = first;
         if (first === OPEN_OBJECT && (at = skipKey(text, at)) === -1) return false;
         continue;
       }
@@ -29,8 +37,8 @@ export function isJsonText(text: string): boolean {
     // A value has ended: close what closes here, then go on after the comma.
     for (;;) {
       at = skipSpace(text, at);
-      if (open.length === 0) return at === text.length;
-      const container = open[open.length - 1] as number;
+      if (depth === 0) return at === text.length;
+      const container = open[depth - 1] as number;
       const next = text.charCodeAt(at++);
       if (next === COMMA) {
         at = skipSpace(text, at);
@@ -38,7 +46,7 @@ export function isJsonText(text: string): boolean {
         break;
       }
       if (next !== container + TO_CLOSING) return false;
-      open.pop();
+      depth--;
     }
   }
 }
