@@ -1,9 +1,8 @@
 import type { RouteSettings } from '../config/route-schema.js';
+import { isEveryOrigin } from '../config/values.js';
 import type { Exchange } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
 import { compileOrigins } from '../routing/origins.js';
-
-const EVERY_ORIGIN = /^(?:https?:\/\/)?\*+(?::\d+)?\/?$/i;
 
 /** Tells requests that another site's page made a browser send. */
 export class Origins {
@@ -13,7 +12,7 @@ export class Origins {
   constructor({ cors }: RouteSettings, publicUrl: string | undefined) {
     this.#publicOrigin = publicUrl && new URL(publicUrl).origin;
     // "Any origin" opens what is public, never what a cookie opens.
-    this.#isListed = compileOrigins(cors?.origins.filter((origin) => !EVERY_ORIGIN.test(origin)) ?? []);
+    this.#isListed = compileOrigins(cors?.origins.filter((origin) => !isEveryOrigin(origin)) ?? []);
   }
 
   /** The gateway's origin as the client knows it. */

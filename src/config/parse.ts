@@ -1,5 +1,6 @@
 import type { z } from 'zod';
-import { crossCheck, type ConfigDraft } from './checks.js';
+import { crossCheck } from './checks/cross-check.js';
+import type { ConfigDraft } from './checks/draft.js';
 import {
   ConfigError,
   describeProblems,

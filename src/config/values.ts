@@ -91,6 +91,11 @@ export const hostPattern = text.regex(
   'must be a host such as example.com, *.example.com or **.example.com, without a scheme or path',
 );
 
+/** Whether an entry of `cors.origins` takes any site. */
+export function isEveryOrigin(origin: string): boolean {
+  return /^(?:https?:\/\/)?\*+(?::\d+)?\/?$/i.test(origin);
+}
+
 export const headerName = text.regex(/^[\w!#$%&'*+.^`|~-]+$/, 'must be a header name').toLowerCase();
 
 export const headerValue = z.string().regex(/^[\t\x20-\x7e]*$/, 'must be plain ASCII on one line');

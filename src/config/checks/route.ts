@@ -1,0 +1,71 @@
+import type { KeyPath } from '../problems.js';
+import { isEveryOrigin } from '../values.js';
+import { checkAuth, checkJwtChecks, checkProviders } from './auth.js';
+import { readCertificate } from './certificates.js';
+import { attempt, checkUnique, type Problems, type Route } from './draft.js';
+
+export function* checkRoute(route: Route, path: KeyPath, strategies: readonly string[]): Problems {
+  const { ca, aggregation = {}, aggregate_endpoints: endpoints = [] } = route;
+  const kinds = (['upstream', 'graphql', 'jsonrpc'] as const).filter((kind) => route[kind] !== undefined);
+  if (kinds.length > 1) yield { path, message: `has ${kinds.join(' and ')}; keep one` };
+  if (kinds.length === 0 && !aggregation.always) {
+    yield { path: [...path, 'upstream'], message: 'is needed, unless aggregation.always is true' };
+  }
+  if ((route.graphql ?? route.jsonrpc) && endpoints.length > 0) {
+    yield { path: [...path, 'aggregate_endpoints'], message: 'does not go with graphql or jsonrpc' };
+  }
+  if (aggregation.always && endpoints.length === 0) {
+    yield {
+      path: [...path, 'aggregate_endpoints'],
+      message: 'needs an endpoint when aggregation.always is true',
+    };
+  }
+  if (aggregation.strategy && !strategies.includes(aggregation.strategy.toLowerCase())) {
+    yield { path: [...path, 'aggregation', 'strategy'], message: `must be one of ${strategies.join(', ')}` };
+  }
+  if (route.cors?.credentials && route.cors.origins?.some((origin) => isEveryOrigin(origin ?? ''))) {
+    yield {
+      path: [...path, 'cors', 'origins'],
+      message: 'with credentials, * would let any site read as the user; list the origins',
+    };
+  }
+  if (route.path?.split('/').some((segment) => /^(\.|%2e){1,2}$|;/i.test(segment))) {
+    yield { path: [...path, 'path'], message: 'must not hold ;, . or .. segments' };
+  }
+  for (const [index, join] of (aggregation.joins ?? []).entries()) {
+    if (join?.endpoint && !endpoints.some((endpoint) => endpoint?.identifier === join.endpoint)) {
+      yield {
+        path: [...path, 'aggregation', 'joins', index, 'endpoint'],
+        message: 'is not an identifier in aggregate_endpoints',
+      };
+    }
+  }
+  if (ca) yield* attempt([...path, 'ca'], () => readCertificate(ca));
+  yield* checkEndpoints(route, [...path, 'aggregate_endpoints']);
+  if (route.auth) yield* checkAuth(route.auth, [...path, 'auth']);
+  yield* checkProviders(route, [...path, 'auth']);
+}
+
+function* checkEndpoints(route: Route, path: KeyPath): Problems {
+  const endpoints = route.aggregate_endpoints ?? [];
+  yield* checkUnique(endpoints, 'identifier', path);
+  for (const [index, endpoint] of endpoints.entries()) {
+    if (!endpoint) continue;
+    const isOwn = route.upstream !== undefined && endpoint.identifier === (route.identifier ?? route.name);
+    if (!endpoint.url && !isOwn) yield { path: [...path, index, 'url'], message: 'is needed' };
+    if (endpoint.openapi?.startsWith('.'))
+      yield { path: [...path, index, 'openapi'], message: 'names a file that is not there' };
+    if (endpoint.scopes?.length && !route.auth && !endpoint.jwt_checks?.length) {
+      yield {
+        path: [...path, index, 'scopes'],
+        message: 'can never be met: the route has no auth and the endpoint no jwt_checks',
+      };
+    }
+    for (const name of Object.keys(endpoint.headers ?? {})) {
+      if (/^(connection|content-length|expect|keep-alive|te|transfer-encoding|upgrade)$/i.test(name)) {
+        yield { path: [...path, index, 'headers', name], message: 'is set by the gateway' };
+      }
+    }
+    yield* checkJwtChecks(endpoint.jwt_checks, [...path, index, 'jwt_checks']);
+  }
+}
