@@ -51,6 +51,11 @@ describe('the configuration page', () => {
     }
   }
 
+  // zod leaves out the default of a value that it transforms.
+  function keepDefault({ zodSchema, jsonSchema }) {
+    if (zodSchema instanceof z.ZodDefault) jsonSchema.default = zodSchema.def.defaultValue;
+  }
+
   it('lists the keys and defaults of the schema', () => {
     const listed = read('docs/configuration.md')
       .split(/^## `/m)
@@ -60,7 +65,11 @@ describe('the configuration page', () => {
           ([, key, fallback = '']) => `${section.split('`')[0]}.${key} ${fallback}`,
         ),
       );
-    const schema = z.toJSONSchema(configSchema, { io: 'input', unrepresentable: 'any' });
+    const schema = z.toJSONSchema(configSchema, {
+      io: 'input',
+      unrepresentable: 'any',
+      override: keepDefault,
+    });
     expect(listed.toSorted()).toEqual([...keysOf(schema)].toSorted((a, b) => (a < b ? -1 : 1)));
   });
 });
