@@ -1,6 +1,6 @@
 import { gunzipSync } from 'node:zlib';
 import fc from 'fast-check';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { send } from '../support/client.js';
 import { freePort, service, startRoute } from '../support/servers.js';
 import { aggregating } from './support.js';
@@ -126,6 +126,42 @@ describe('each endpoint', () => {
       'x-forwarded-for': '127.0.0.1',
     });
     expect(Object.keys(call.headers).filter((name) => /cookie|other|aggregator/.test(name))).toEqual([]);
+  });
+
+  it("gets its URL's base path, query and credentials, and the trace context", async () => {
+    const other = await service();
+    const { ask } = await aggregating(
+      { a: 1 },
+      {},
+      { a: { url: `http://me:pw@127.0.0.1:${other.port}/base?key=1` } },
+    );
+    const trace = { traceparent: `00-${'a'.repeat(32)}-${'b'.repeat(16)}-01`, tracestate: 'k=v' };
+    await ask('keyed', { path: '/x?y=2', headers: trace });
+    expect(other.calls).toMatchObject([
+      { url: '/base/x?y=2&key=1', headers: { authorization: `Basic ${btoa('me:pw')}`, ...trace } },
+    ]);
+  });
+
+  it('gets its call before any other has answered', async () => {
+    let arrived = 0;
+    const whenAllHaveArrived = () => {
+      arrived++;
+      return vi.waitUntil(() => arrived === 3, 10_000);
+    };
+    const { ask } = await aggregating({
+      a: whenAllHaveArrived,
+      b: whenAllHaveArrived,
+      c: whenAllHaveArrived,
+    });
+    expect((await ask('list')).json()).toEqual([true, true, true]);
+  });
+
+  it('gets its calls in turn at each URL of a list', async () => {
+    const instances = [await service(), await service()];
+    const { ask } = await aggregating({ a: 1 }, {}, { a: { url: instances.map(({ url }) => url) } });
+    await ask();
+    await ask();
+    expect(instances.map(({ calls }) => calls.length)).toEqual([1, 1]);
   });
 
   it("is served by the upstream when it has the route's identifier", async () => {

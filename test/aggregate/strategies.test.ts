@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
+import { send } from '../support/client.js';
 import { aggregating, status } from './support.js';
 
 const withHeaders = (headers, body) => (_seen, response) => response.writeHead(200, headers).end(body);
@@ -86,6 +87,11 @@ describe('merge', () => {
       d: status(204),
     });
     expect((await ask('merge')).json()).toEqual({ o: { x: 1, n: 1, y: 2 }, t: [1, 2] });
+  });
+
+  it('is the strategy of a request that names none, when the config says so', async () => {
+    const { url } = await aggregating({ a: { x: 1 }, b: { y: 2 } }, { aggregation: { strategy: 'merge' } });
+    expect((await send(`${url}/?aggregator_mode=aggregate`)).json()).toEqual({ x: 1, y: 2 });
   });
 
   it('replaces arrays when told to', async () => {

@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterEach, describe, expect, it, vi } from 'vitest';
+import { listenAddress } from '../../src/config/listen.js';
 import { ConfigError } from '../../src/config/problems.js';
 import { readConfig } from '../../src/config/read.js';
 import { folderWith } from '../support/command.js';
@@ -83,6 +84,30 @@ describe('a file as people save it', () => {
     expect(await settingsOf(content)).toEqual(await settingsOf(CLEAN));
   });
 
+  it.each(['no', 'OFF'])('reads %s as false', async (word) => {
+    const { routes } = await settingsOf(`${CLEAN}    options_passthrough: ${word}\n`);
+    expect(routes[0].options_passthrough).toBe(false);
+  });
+
+  it.each([
+    ['":8000"', { port: 8000 }],
+    ['"[::1]:8000"', { host: '::1', port: 8000 }],
+  ])('reads the address %s', async (written, address) => {
+    expect((await settingsOf(CLEAN.replace('127.0.0.1:8000', written))).server.listen).toEqual(address);
+  });
+
+  it('reads workers: auto', async () => {
+    expect((await settingsOf(CLEAN.replace('server:', 'server:\n  workers: auto'))).server.workers).toBe(
+      'auto',
+    );
+  });
+
+  it('reads a numeric client id as written', async () => {
+    const oidc = '      oidc: { issuer: "https://id.test", client_id: 007, client_secret: 1e3 }\n';
+    const { routes } = await settingsOf(CLEAN + oidc);
+    expect(routes[0].auth?.oidc).toMatchObject({ client_id: '007', client_secret: '1e3' });
+  });
+
   it('loads as JSON, indented with tabs', async () => {
     const json = JSON.stringify(
       { routes: [{ name: 'a', upstream: 'http://a', timeout: 1.5, no_buffer: true, ca: null }] },
@@ -130,6 +155,12 @@ describe('the environment', () => {
     );
     expect(routes[0].auth?.basic_auth[0].password).toBe('x\nadmin: true|b|${c}');
     expect(routes[0].aggregation.max_calls).toBe(7);
+  });
+
+  it('gives every address and $PORT when listen is absent', async () => {
+    vi.stubEnv('PORT', '8123');
+    const { server } = await settingsOf(CLEAN.replace('  listen: 127.0.0.1:8000\n', ''));
+    expect(listenAddress(server)).toEqual({ host: '0.0.0.0', port: 8123 });
   });
 
   it('names a variable that is unset or empty', async () => {

@@ -33,6 +33,12 @@ describe('start --services', () => {
     ]);
   });
 
+  it.each(['/openapi.yaml', '/swagger.json'])('finds a document at %s', async (path) => {
+    const users = await service(({ url }) => (url === path ? shop().users.document : '<html>'));
+    const { routes } = await configForServices(users.url, {});
+    expect(routes[0]!.aggregate_endpoints).toMatchObject([{ openapi: path }]);
+  });
+
   it('finds the document of a service that comes up later, at any usual path', async () => {
     const { document } = shop().users;
     let isUp = false;

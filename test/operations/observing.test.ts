@@ -64,6 +64,20 @@ describe('trace context', () => {
 });
 
 describe('the text log', () => {
+  it.each([
+    ['warning', ['WARN', 'ERROR', 'FATAL']],
+    ['panic', ['FATAL']],
+  ] as const)('has at the level %s only %j', (level, expected) => {
+    let written = '';
+    const book = new LogBook(
+      { level, in_json: false, no_color: false },
+      { write: (lines) => (written += lines) },
+    );
+    for (const method of ['debug', 'info', 'warn', 'error', 'fatal'] as const) book.log[method]({}, 'a line');
+    book.flush();
+    expect(written.match(/[A-Z]{4,}/g)).toEqual(expected);
+  });
+
   it("keeps a user's text on its line", () => {
     let written = '';
     const book = new LogBook(

@@ -53,4 +53,19 @@ describe('TLS', () => {
     expect(String((await once(new WebSocket(`${url}/ca/`, { headers }), 'message'))[0])).toBe('secure');
     await expect(once(new WebSocket(`${url}/strict/`), 'open')).rejects.toThrow('502');
   });
+
+  it("to an endpoint is trusted by its route's settings", async () => {
+    const certificate = await createCertificate();
+    const { port } = await listen(createServer(certificate, (_request, response) => response.end('1')));
+    const statuses = [];
+    for (const trust of [{ ca: certificate.cert }, { insecure_skip_verify: true }, {}]) {
+      const { url } = await startRoute({
+        ...trust,
+        aggregation: { always: true },
+        aggregate_endpoints: [{ identifier: 'a', url: `https://127.0.0.1:${port}` }],
+      });
+      statuses.push((await send(url)).status);
+    }
+    expect(statuses).toEqual([200, 200, 502]);
+  });
 });

@@ -59,6 +59,21 @@ describe('picking a route', () => {
     ]);
   });
 
+  it.each(['*', '**'])('takes every host for %s alone, after those that are named', async (hosts) => {
+    const { pick } = await gatewayWith([
+      { name: 'any', hosts },
+      { name: 'named', hosts: '*.shop.test' },
+    ]);
+    const asked = ['localhost', 'a.b.c.test:81', '[::1]', 'www.shop.test'];
+    expect(await Promise.all(asked.map((host) => pick('/', host)))).toEqual(['any', 'any', 'any', 'named']);
+  });
+
+  it("matches globs below the route's path", async () => {
+    const auth = { basic_auth: { username: 'a', password: 'b' }, includes: ['/admin/**'] };
+    const { pick } = await gatewayWith([{ name: 'app', path: '/app', auth }]);
+    expect([await pick('/app/admin/x'), await pick('/app/app/admin/x')]).toEqual([401, 'app']);
+  });
+
   it("knows the rest of aggregadantur's host syntax", async () => {
     const { pick } = await gatewayWith([{ name: 'app', hosts: ['{www,app}.test', 'n[0-4][!x]?.test'] }]);
     const hosts = ['app.test', 'wwwapp.test', 'n1ab.test', 'n5ab.test', 'n1xb.test'];
