@@ -19,6 +19,13 @@ function configOption(): Option {
   return new Option('-c, --config <file>', 'the config file, YAML or JSON').default('config.yml');
 }
 
+// A mistyped command falls through to `start`, where commander would only count the arguments.
+function refuseArguments(command: Command): void {
+  const [stray] = command.args;
+  if (stray !== undefined)
+    command.error(`error: '${stray}' is no command or option. A config file goes after -c.`);
+}
+
 const program = new Command('meldgate')
   .description('An authenticated, aggregating reverse proxy')
   .version(version, '-v, --version')
@@ -27,6 +34,8 @@ const program = new Command('meldgate')
 program
   .command('start', { isDefault: true })
   .description('serve a config file (the default command)')
+  .allowExcessArguments()
+  .hook('preAction', refuseArguments)
   .addOption(configOption())
   .addOption(
     new Option(
@@ -47,6 +56,8 @@ program
 program
   .command('check')
   .description('validate a config file without listening')
+  .allowExcessArguments()
+  .hook('preAction', refuseArguments)
   .addOption(configOption())
   .action(async ({ config }: { config: string }) => (await import('./check.js')).checkCommand(config));
 

@@ -30,6 +30,11 @@ describe('check', () => {
     },
   );
 
+  it.each([['chek'], ['my.yml'], ['check', 'my.yml']])('names a stray word after %s', async (...args) => {
+    const hint = `'${args.at(-1)}' is no command or option. A config file goes after -c.`;
+    expect(await run(args)).toMatchObject({ code: 1, stderr: expect.stringContaining(hint) });
+  });
+
   it('names a missing file', async () => {
     expect(await run(['check', '--config', 'none.yml'])).toMatchObject({
       code: 1,
