@@ -27,11 +27,18 @@ function vendored(id) {
   return file ? { id: `../${file}`, external: true } : null;
 }
 
+// Koa's packages hold two large tables of media types, which V8 reads faster as JSON than as code.
+function mimeTable(id) {
+  if (!/mime-db[/\\]db\.json$/.test(id)) return null;
+  const json = JSON.stringify(JSON.parse(readFileSync(id, 'utf8')));
+  return { code: `module.exports = JSON.parse(${JSON.stringify(json)});`, moduleType: 'js' };
+}
+
 const bundle = await rolldown({
   input: { main: join(dist, 'cli/main.js'), worker: join(dist, 'cluster/worker.js') },
   platform: 'node',
   external: (id) => installed.some((name) => `${id}/`.startsWith(`${name}/`)),
-  plugins: [{ name: 'vendor', resolveId: vendored }],
+  plugins: [{ name: 'command', resolveId: vendored, load: mimeTable }],
   makeAbsoluteExternalsRelative: false,
   // One of Koa's packages uses eval, on none of the bundle's names.
   checks: { eval: false },
