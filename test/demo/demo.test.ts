@@ -5,9 +5,10 @@ import { startDemo } from '../../src/demo/demo.js';
 import { acceptorOf, problemsIn } from '../openapi/support/validate.js';
 import { send } from '../support/client.js';
 import { launch, run } from '../support/command.js';
+import { describeWith } from '../support/needs.js';
 import { service } from '../support/servers.js';
 
-describe('meldgate demo', () => {
+describeWith(['curl'], 'meldgate demo in a shell', () => {
   it('prints commands that work when pasted, and ends cleanly on SIGINT', async () => {
     const { printed, output, child, exited } = launch(['demo', '--port', '0']);
     await printed(/Ctrl\+C/);
@@ -23,7 +24,9 @@ describe('meldgate demo', () => {
     child.kill('SIGINT');
     expect(await exited).toMatchObject({ code: 0, stderr: '', stdout: expect.not.stringContaining('WARN') });
   });
+});
 
+describe('meldgate demo', () => {
   it('ends cleanly on SIGTERM', async () => {
     const { printed, child, exited } = launch(['demo', '--port', '0']);
     await printed(/Ctrl\+C/);

@@ -7,6 +7,7 @@ const programs = {
   redis: ['redis-server'],
   chromium: ['chromium', 'chromium-browser', 'google-chrome'],
   dnsmasq: ['dnsmasq'],
+  curl: ['curl'],
 };
 
 type Part = keyof typeof programs | 'corpus';
