@@ -1,5 +1,5 @@
 import { ExactNumber, type Json } from '../json/value.js';
-import { canonicalPath } from '../routing/paths.js';
+import { canonicalPath, escapeUnprintable } from '../routing/paths.js';
 import type { Shape } from './shapes.js';
 
 /** Where a join gets the value for a key. */
@@ -41,9 +41,7 @@ export function escapeKey(key: string): string {
 
 /** Puts escaped keys into a template. Gives nothing if the path would not be the one that is meant. */
 export function targetFor(template: string, escaped: string): Target | undefined {
-  const url = template
-    .replaceAll(/[^\x21-\x7e]+/g, (text) => encodeURI(text.toWellFormed()))
-    .replaceAll(/\{keys?\}/g, escaped);
+  const url = escapeUnprintable(template).replaceAll(/\{keys?\}/g, escaped);
   const path = url.split('?', 1)[0] ?? '';
   try {
     return escaped !== '' && canonicalPath(path) === path

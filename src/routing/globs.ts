@@ -1,6 +1,6 @@
 import { unescape } from 'node:querystring';
 import picomatch from 'picomatch';
-import { dropParameters, foldCase, readingsOf } from './paths.js';
+import { dropParameters, escapeUnprintable, foldCase, readingsOf } from './paths.js';
 
 export type PathTest = (path: string) => boolean;
 
@@ -49,7 +49,7 @@ function anyOf(globs: readonly string[]): PathTest {
 /** A glob may be written `/my files/**` or `/my%20files/**`; clients send the second. */
 function spellings(glob: string): string[] {
   const decoded = /%2[af]/i.test(glob) ? glob : unescape(glob);
-  return [glob, decoded, glob.replaceAll(/[^\x21-\x7e]+/g, (text) => encodeURI(text.toWellFormed()))];
+  return [glob, decoded, escapeUnprintable(glob)];
 }
 
 /** For choices that guard nothing, such as what may be aggregated. */

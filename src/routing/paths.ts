@@ -33,6 +33,11 @@ function checkedSegment(segment: string): string {
   return segment;
 }
 
+/** Percent-encodes spaces and all that is not printable ASCII, as a client would. Escapes that are there stay. */
+export function escapeUnprintable(url: string): string {
+  return url.replaceAll(/[^\x21-\x7e]+/g, (text) => encodeURI(text.toWellFormed()));
+}
+
 export function dropParameters(path: string): string {
   return path.replaceAll(/;[^/]*/g, '');
 }

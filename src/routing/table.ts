@@ -3,7 +3,7 @@ import type { RouteSettings } from '../config/route-schema.js';
 import { OWN_PATH } from '../http/own-routes.js';
 import { HttpProblem } from '../http/problem.js';
 import { compileHost, isEveryHost, type Host, type HostTest } from './hosts.js';
-import { foldCase, readingsOf } from './paths.js';
+import { escapeUnprintable, foldCase, readingsOf } from './paths.js';
 
 interface Routable {
   readonly settings: RouteSettings;
@@ -23,7 +23,7 @@ interface Entry<Route> {
 
 /** A route's `path` as clients send it, without a last slash. */
 export function prefixOf({ path }: RouteSettings): string {
-  return path.replace(/\/+$/, '').replaceAll(/[^\x21-\x7e]+/g, (text) => encodeURI(text.toWellFormed()));
+  return escapeUnprintable(path.replace(/\/+$/, ''));
 }
 
 function isUnder(prefix: string, path: string): boolean {

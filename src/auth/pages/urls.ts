@@ -1,5 +1,6 @@
 import type { Exchange } from '../../http/exchange.js';
 import { OWN_PATH } from '../../http/own-routes.js';
+import { escapeUnprintable } from '../../routing/paths.js';
 
 const MAX_NEXT_LENGTH = 8192;
 
@@ -16,7 +17,7 @@ export function ownPageUrl(exchange: Exchange, page: string): string {
 export function localUrl(exchange: Exchange, url: string | null | undefined): string {
   if (!url || url.length > MAX_NEXT_LENGTH || !/^\/(?![/\\])\P{Cc}*$/u.test(url))
     return `${rootOf(exchange)}/`;
-  return url.replaceAll(/[^\x21-\x7e]+/g, (text) => encodeURI(text.toWellFormed()));
+  return escapeUnprintable(url);
 }
 
 /** Where to go after signing in, for a request that was stopped on its way. */
