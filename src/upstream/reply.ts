@@ -17,7 +17,6 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
   readonly ready: Promise<void>;
   readonly address: ServiceAddress;
   status = 0;
-  statusText = '';
   headers: HeaderMap = {};
   /** Whether any of the request may have reached the service. */
   wasSent = false;
@@ -94,17 +93,11 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
     else this.wasSent = true;
   }
 
-  onResponseStart(
-    _controller: Dispatcher.DispatchController,
-    status: number,
-    headers: HeaderMap,
-    statusText = '',
-  ): void {
+  onResponseStart(_controller: Dispatcher.DispatchController, status: number, headers: HeaderMap): void {
     if (status < 200) return;
     if (isTransferCoded(headers))
       return this.cancel(new CallFailure('unreadable', 'it has a transfer coding'));
     this.status = status;
-    this.statusText = statusText;
     this.headers = headers;
     if (this.#maxBytes !== undefined) return;
     clearTimeout(this.#timer);
