@@ -35,7 +35,7 @@ function mimeTable(id) {
 }
 
 const bundle = await rolldown({
-  input: { main: join(dist, 'cli/main.js'), worker: join(dist, 'cluster/worker.js') },
+  input: { main: join(dist, 'cli/main.js'), worker: join(dist, 'server/workers/worker.js') },
   platform: 'node',
   external: (id) => installed.some((name) => `${id}/`.startsWith(`${name}/`)),
   plugins: [{ name: 'command', resolveId: vendored, load: mimeTable }],
@@ -48,4 +48,4 @@ const bundle = await rolldown({
 const folder = join(dist, 'cli');
 const { output } = await bundle.write({ dir: folder, format: 'esm', comments: false, cleanDir: true });
 writeLicences(output, folder);
-for (const name of ['cluster', 'demo']) rmSync(join(dist, name), { recursive: true });
+for (const name of ['server/workers', 'demo']) rmSync(join(dist, name), { recursive: true });

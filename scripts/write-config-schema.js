@@ -1,7 +1,7 @@
 // Writes the JSON Schema that editors check a config file against. It runs on the built code.
 import { writeFileSync } from 'node:fs';
 import { z } from 'zod';
-import { configSchema } from '../dist/config/schema.js';
+import { configSchema } from '../dist/config/schema/config.js';
 
 const FROM_ENVIRONMENT = { type: 'string', pattern: '\\$\\{.+\\}' };
 

@@ -1,27 +1,31 @@
 import type { IncomingMessage } from 'node:http';
 import type { Context } from 'koa';
+import type { CompiledConfig } from './compiled-config.js';
 import { Cancellation } from './http/cancellation.js';
 import { onceClosed } from './http/closing.js';
 import type { Exchange } from './http/exchange.js';
 import { OWN_PATH, serveOwnPage } from './http/own-routes.js';
 import { asProblem, describeError, HttpProblem } from './http/problem.js';
-import { EXPLAIN_HEADER } from './status/explain.js';
-import { GIVEN_UP, type Visit } from './observe/observer.js';
+import { EXPLAIN_HEADER } from './observe/explain.js';
+import { GIVEN_UP, type RequestRecord } from './observe/observer.js';
 import type { Route } from './route.js';
-import { refuseLoop, refuseOddFraming, requestIdOf } from './routing/arrival.js';
 import { splitHost } from './routing/hosts.js';
-import { readTarget } from './routing/target.js';
+import { readTarget, refuseLoop, refuseOddFraming, requestIdOf } from './routing/request.js';
 import type { Runtime } from './runtime.js';
-import type { Site } from './site.js';
 
 /**
  * The way of every request:
  * pick the route → CORS → limit by address → identify and authorise → limit by user → middleware →
  * aggregate or proxy. Any stage may answer by itself, and every error leaves through the one `catch`.
  */
-export async function serve(ctx: Context, site: Site, runtime: Runtime, upgradeHead?: Buffer): Promise<void> {
-  const visit: Visit = { request: ctx.req, id: requestIdOf(ctx.req), startedAt: performance.now() };
-  const cancellation = watch(ctx, visit, site, runtime);
+export async function serve(
+  ctx: Context,
+  config: CompiledConfig,
+  runtime: Runtime,
+  upgradeHead?: Buffer,
+): Promise<void> {
+  const record: RequestRecord = { request: ctx.req, id: requestIdOf(ctx.req), startedAt: performance.now() };
+  const cancellation = watch(ctx, record, config, runtime);
   try {
     refuseOddFraming(ctx.req);
     // RFC 9110, 9.3.7: this asks about the server itself, and so belongs to no route.
@@ -29,14 +33,14 @@ export async function serve(ctx: Context, site: Site, runtime: Runtime, upgradeH
       ctx.status = 204;
       return;
     }
-    const { route, client, path, search } = locate(ctx.req, site);
+    const { route, client, path, search } = locate(ctx.req, config);
     if (!route) throw new HttpProblem(404, 'No route takes this host and path.');
     const { prefix, via, capacity } = route;
     const { authorization, cookie } = ctx.req.headers;
-    visit.route = route.settings.name;
-    visit.exchange = {
+    record.route = route.settings.name;
+    record.exchange = {
       ctx,
-      id: visit.id,
+      id: record.id,
       method: ctx.method,
       client,
       prefix,
@@ -53,8 +57,8 @@ export async function serve(ctx: Context, site: Site, runtime: Runtime, upgradeH
     refuseLoop(ctx.req, via);
     capacity.take();
     try {
-      const admission = admit(visit.exchange, route);
-      if (admission === true || (await admission)) await answer(visit.exchange, route, runtime);
+      const admission = admit(record.exchange, route);
+      if (admission === true || (await admission)) await answer(record.exchange, route, runtime);
     } finally {
       capacity.release();
     }
@@ -62,25 +66,25 @@ export async function serve(ctx: Context, site: Site, runtime: Runtime, upgradeH
     if (cancellation.reason) return;
     const problem = asProblem(error);
     if (problem.status >= 500)
-      runtime.log.error({ id: visit.id, route: visit.route }, describeError(problem));
-    await runtime.errorPages.send(ctx, problem, visit.id);
+      runtime.log.error({ id: record.id, route: record.route }, describeError(problem));
+    await runtime.errorPages.send(ctx, problem, record.id);
   }
 }
 
 export function locate(
   request: IncomingMessage,
-  site: Site,
+  config: CompiledConfig,
 ): Pick<Exchange, 'client' | 'path' | 'search'> & { route?: Route } {
   const { authority, path, search } = readTarget(request);
-  const client = site.readClient(request, authority);
+  const client = config.readClient(request, authority);
   const host = splitHost(authority, client.protocol === 'https' ? '443' : '80');
   const { method = '', headers } = request;
   // A preflight belongs to the route of the request that it announces, if that route answers preflights.
   const announced =
     method === 'OPTIONS' && headers.origin !== undefined && headers['access-control-request-method'];
-  const forPreflight = announced ? site.table.find(host, announced, path) : undefined;
+  const forPreflight = announced ? config.table.find(host, announced, path) : undefined;
   return {
-    route: forPreflight?.cors ? forPreflight : site.table.pick(host, method, path),
+    route: forPreflight?.cors ? forPreflight : config.table.pick(host, method, path),
     client,
     path,
     search,
@@ -88,17 +92,19 @@ export function locate(
 }
 
 /** False: a stage has answered the request. Credentials that were seen before cost no promise. */
-function admit(exchange: Exchange, { cors, ownPages, rateLimit, guard }: Route): boolean | Promise<boolean> {
+function admit(exchange: Exchange, { cors, ownPages, rateLimit, auth }: Route): boolean | Promise<boolean> {
   if (cors?.(exchange)) return false;
   if (exchange.path.startsWith(OWN_PATH)) return serveOwnPage(ownPages, exchange).then(() => false);
-  return rateLimit ? rateLimit(exchange, () => guard.admit(exchange)) : guard.admit(exchange);
+  return rateLimit ? rateLimit(exchange, () => auth.admit(exchange)) : auth.admit(exchange);
 }
 
 function answer(exchange: Exchange, route: Route, { middleware, explainer }: Runtime): Promise<void> {
   const run = (): Promise<void> => middleware.around(exchange, () => aggregateOrProxy(exchange, route));
-  return exchange.ctx.req.headers[EXPLAIN_HEADER] === undefined
-    ? run()
-    : explainer.explain(exchange, route.guard, run);
+  if (exchange.ctx.req.headers[EXPLAIN_HEADER] === undefined) return run();
+  // A request's calls are for those who may see the status page.
+  return Promise.resolve(route.auth.admitToOwnPage({ ...exchange, path: `${OWN_PATH}status` })).then(
+    (admitted) => (admitted ? explainer.explain(exchange, run) : undefined),
+  );
 }
 
 function aggregateOrProxy(exchange: Exchange, { aggregator, backend }: Route): Promise<void> {
@@ -107,15 +113,20 @@ function aggregateOrProxy(exchange: Exchange, { aggregator, backend }: Route): P
 }
 
 /** Holds the site open and the observers waiting until the answer has ended. The result fires if the client leaves first. */
-function watch({ req, res }: Context, visit: Visit, site: Site, { observers }: Runtime): Cancellation {
+function watch(
+  { req, res }: Context,
+  record: RequestRecord,
+  config: CompiledConfig,
+  { observers }: Runtime,
+): Cancellation {
   const cancellation = new Cancellation();
-  const ends = observers.map((observer) => observer.onRequest?.(visit));
-  const place = site.enter(req.socket);
+  const ends = observers.map((observer) => observer.onRequest?.(record));
+  const place = config.enter(req.socket);
   onceClosed(req, res, () => {
     if (!res.writableFinished) cancellation.cancel(new Error('the client went away'));
     const status = res.headersSent || res.statusCode === 101 ? res.statusCode : GIVEN_UP;
-    for (const end of ends) end?.(status, performance.now() - visit.startedAt);
-    site.leave(place);
+    for (const end of ends) end?.(status, performance.now() - record.startedAt);
+    config.leave(place);
   });
   return cancellation;
 }

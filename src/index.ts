@@ -1,5 +1,5 @@
 export { ConfigError } from './config/problems.js';
-export type { Config } from './config/schema.js';
+export type { Config } from './config/schema/config.js';
 export type { User } from './http/exchange.js';
 export {
   JsonRpcError,
@@ -14,6 +14,6 @@ export type { CustomStrategy, Gateway, GatewayOptions } from './library/api.js';
 export { createGateway } from './library/create-gateway.js';
 export { defineOperation, type Operation } from './library/documented/operation.js';
 export { defineService } from './library/documented/service.js';
-export { loadConfig } from './library/load-config.js';
+export { loadConfig } from './library/create-gateway.js';
 export { mergeOpenApi } from './library/merge-openapi.js';
-export type { Handler } from './upstream/handler.js';
+export type { Handler } from './http/handler.js';

@@ -2,18 +2,18 @@ import { randomBytes } from 'node:crypto';
 import Router from '@koa/router';
 import { Aggregator } from './aggregate/aggregator.js';
 import { openEndpoints, type Endpoint } from './aggregate/endpoint.js';
-import { createGuard, type Guard } from './auth/guard.js';
-import { withOwnEndpoint, type RouteSettings } from './config/route-schema.js';
-import type { Settings } from './config/schema.js';
+import { createRouteAuth, type RouteAuth } from './auth/route-auth.js';
+import type { Settings } from './config/schema/config.js';
+import { withOwnEndpoint, type RouteSettings } from './config/schema/route.js';
 import type { Federation } from './federation/federation.js';
 import type { Exchange } from './http/exchange.js';
 import type { JsonEndpoint } from './http/json-endpoint.js';
 import type { OwnRouter } from './http/own-routes.js';
+import { sendStatusPage } from './observe/status-page.js';
 import { Forwarder } from './proxy/forwarder.js';
 import { createPlainProxy } from './proxy/plain.js';
 import { prefixOf } from './routing/table.js';
 import type { Runtime } from './runtime.js';
-import { sendStatusPage } from './status/page.js';
 import { Capacity } from './traffic/capacity.js';
 import { createCors, type Cors } from './traffic/cors.js';
 import { createRateLimit, type RateLimit } from './traffic/rate-limit.js';
@@ -29,7 +29,7 @@ export interface Route {
   readonly capacity: Capacity;
   readonly cors: Cors | undefined;
   readonly rateLimit: RateLimit | undefined;
-  readonly guard: Guard;
+  readonly auth: RouteAuth;
   readonly ownPages: OwnRouter;
   readonly aggregator: Aggregator | undefined;
   readonly services: readonly Service[];
@@ -64,8 +64,8 @@ export async function compileRoute(
   const ownDocument = documentOfUpstream(written.upstream, runtime.handlers);
   const route = ownDocument && written.aggregate_endpoints.length === 0 ? withOwnEndpoint(written) : written;
   const outbound = new Outbound(route, runtime);
-  const guard = await createGuard(route, { settings, store, web: outbound.web, log });
-  const endpoints = openEndpoints(route, outbound, (endpoint) => guard.gateFor(endpoint));
+  const auth = await createRouteAuth(route, { settings, store, web: outbound.web, log });
+  const endpoints = openEndpoints(route, outbound, (endpoint) => auth.checkFor(endpoint));
   const jsonEndpoint = await openJsonEndpoint(route, outbound, runtime);
   const forwarder = new Forwarder(route, outbound.trust, log);
 
@@ -73,19 +73,19 @@ export async function compileRoute(
   ownPages.get('/healthz', (ctx) => {
     ctx.body = { status: 'ok' };
   });
-  guard.mount(ownPages);
+  auth.mount(ownPages);
 
   let federation: Federation | undefined;
   const documentOf = ({ isOwn }: Endpoint): unknown => (isOwn ? ownDocument : undefined);
   if (route.aggregation.joins.length > 0 || endpoints.some((it) => it.settings.openapi ?? documentOf(it))) {
     const { Federation } = await import('./federation/federation.js');
-    const parts = { endpoints, guard, forwarder, web: outbound.web, log, documentOf };
+    const parts = { endpoints, auth, forwarder, web: outbound.web, log, documentOf };
     federation = new Federation(route, { ...parts, overrides: runtime.federation });
     federation.mount(ownPages);
   }
 
   ownPages.get('/status', async ({ exchange }) => {
-    if (!(await guard.admitToOwnPage(exchange))) return;
+    if (!(await auth.admitToOwnPage(exchange))) return;
     sendStatusPage(exchange, {
       name: route.name,
       services: outbound.services,
@@ -101,20 +101,20 @@ export async function compileRoute(
     capacity: new Capacity(),
     cors: route.cors && createCors(route.cors),
     rateLimit: route.rate_limit && createRateLimit(route.name, route.rate_limit, store),
-    guard,
+    auth,
     ownPages,
     ownDocument,
     services: outbound.services,
     aggregator:
       endpoints.length > 0
-        ? new Aggregator(route, { endpoints, strategies, federation, guard, log })
+        ? new Aggregator(route, { endpoints, strategies, federation, auth, log })
         : undefined,
     backend:
       jsonEndpoint?.answer ??
       createPlainProxy(route, {
         upstream: outbound.upstream,
-        gate: endpoints.find(({ isOwn }) => isOwn)?.gate,
-        guard,
+        check: endpoints.find(({ isOwn }) => isOwn)?.check,
+        auth,
         forwarder,
       }),
     close() {

@@ -1,19 +1,29 @@
 import type { Strategy } from './aggregate/strategies.js';
 import type { EngineOverrides } from './federation/engine.js';
+import type { ErrorPages } from './http/error-pages.js';
+import type { Handler } from './http/handler.js';
 import type { JsonRpcExtensions } from './jsonrpc/extensions.js';
-import type { ErrorPages } from './library/error-pages.js';
-import type { MiddlewareStack } from './library/middleware.js';
-import type { Explainer } from './status/explain.js';
+import type { Explainer } from './observe/explain.js';
+import type { Observer } from './observe/observer.js';
+import type { MiddlewareStack } from './proxy/middleware.js';
 import type { Store } from './store/store.js';
+import type { CallHook } from './upstream/hooks.js';
 import type { OutboundParts } from './upstream/outbound.js';
 
-/** What lives as long as the gateway, through every reload. */
-export interface Runtime extends OutboundParts {
-  store: Store;
+/** What an application adds to the gateway through the library's options. */
+export interface Extensions {
   strategies: ReadonlyMap<string, Strategy>;
+  federation?: EngineOverrides;
+  jsonrpc?: JsonRpcExtensions;
+}
+
+/** What lives as long as the gateway, through every reload. */
+export interface Runtime extends Extensions, OutboundParts {
+  observers: Observer[];
+  callHooks: CallHook[];
+  handlers: Map<string, Handler>;
+  store: Store;
   middleware: MiddlewareStack;
   errorPages: ErrorPages;
   explainer: Explainer;
-  federation: EngineOverrides | undefined;
-  jsonrpc: JsonRpcExtensions | undefined;
 }

@@ -1,5 +1,5 @@
-import type { Guard } from '../auth/guard.js';
-import type { RouteSettings } from '../config/route-schema.js';
+import type { RouteAuth } from '../auth/route-auth.js';
+import type { RouteSettings } from '../config/schema/route.js';
 import { hasBody, readBody } from '../http/body.js';
 import type { Exchange } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
@@ -11,8 +11,7 @@ import type { Endpoint } from './endpoint.js';
 import { FanOut } from './fan-out.js';
 import type { Federated, Gather } from './federated.js';
 import type { MergeRules } from './merge.js';
-import { isGood } from './part.js';
-import { isRequiredAndFailed, statusOf } from './policy.js';
+import { isGood, isRequiredAndFailed, statusOf } from './part.js';
 import { sendAggregate, sendFailure } from './respond.js';
 import { merge, type Strategy } from './strategies.js';
 
@@ -20,7 +19,7 @@ export interface AggregatorParts {
   endpoints: readonly Endpoint[];
   strategies: ReadonlyMap<string, Strategy>;
   federation?: Federated;
-  guard: Guard;
+  auth: RouteAuth;
   log: Log;
 }
 
@@ -99,9 +98,9 @@ export class Aggregator {
     strategy: Strategy,
     from: Endpoint[] | Gather,
   ): Promise<void> {
-    const { guard, log } = this.#parts;
+    const { auth, log } = this.#parts;
     const { name, aggregation } = this.#route;
-    if (!exchange.identity) await guard.recognise(exchange);
+    if (!exchange.identity) await auth.recognise(exchange);
 
     const { req } = exchange.ctx;
     const body = hasBody(req) ? await readBody(req, aggregation.max_body) : undefined;

@@ -1,5 +1,6 @@
-import type { Gate, Guard } from '../auth/guard.js';
-import type { EndpointSettings, RouteSettings } from '../config/route-schema.js';
+import type { EndpointCheck, RouteAuth } from '../auth/route-auth.js';
+import type { EndpointSettings } from '../config/schema/aggregation.js';
+import type { RouteSettings } from '../config/schema/route.js';
 import type { Outbound } from '../upstream/outbound.js';
 import type { Service } from '../upstream/service.js';
 
@@ -8,7 +9,7 @@ export interface Endpoint {
   readonly identifier: string;
   readonly settings: EndpointSettings;
   readonly service: Service;
-  readonly gate: Gate | undefined;
+  readonly check: EndpointCheck | undefined;
   /** It has the route's identifier, and so is served by the route's upstream. */
   readonly isOwn: boolean;
 }
@@ -16,12 +17,12 @@ export interface Endpoint {
 export function openEndpoints(
   route: RouteSettings,
   outbound: Outbound,
-  gateFor: Guard['gateFor'],
+  checkFor: RouteAuth['checkFor'],
 ): Endpoint[] {
   return route.aggregate_endpoints.map((settings) => {
     const { identifier, url = [], headers } = settings;
     const own = identifier === route.identifier ? outbound.upstream : undefined;
     const service = own ?? outbound.open(identifier, url, headers);
-    return { identifier, settings, service, gate: gateFor(settings), isOwn: own !== undefined };
+    return { identifier, settings, service, check: checkFor(settings), isOwn: own !== undefined };
   });
 }

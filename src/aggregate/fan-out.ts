@@ -1,13 +1,12 @@
-import type { RouteSettings } from '../config/route-schema.js';
+import type { RouteSettings } from '../config/schema/route.js';
 import { Cancellation } from '../http/cancellation.js';
 import type { Exchange, HeaderMap } from '../http/exchange.js';
 import { describeError, HttpProblem } from '../http/problem.js';
-import { Room, RoomError } from '../json/room.js';
+import { MemoryBudget, MemoryBudgetError } from '../json/memory-budget.js';
 import type { Log } from '../observe/log.js';
 import { CARRIED_HEADERS, outgoingHeaders } from '../upstream/headers.js';
 import type { Endpoint } from './endpoint.js';
-import { failedPart, isGood, partFrom, type Part } from './part.js';
-import type { FailurePolicy } from './policy.js';
+import { failedPart, isGood, partFrom, type FailurePolicy, type Part } from './part.js';
 
 export interface PartRequest {
   method: string;
@@ -30,7 +29,7 @@ export class FanOut {
   /** The highest failing status of each endpoint that failed. */
   readonly failures = new Map<Endpoint, number>();
   readonly timings = new Map<Endpoint, Timing>();
-  readonly room = new Room();
+  readonly memory = new MemoryBudget();
   /** Under the `fail` policy, the part that ended the fan-out. */
   fatalPart: Part | undefined;
 
@@ -88,7 +87,7 @@ export class FanOut {
   ): Promise<Part> {
     const { exchange } = this;
     const { aggregation, preserve_host: preservesHost } = this.#route;
-    if (endpoint.gate && !(await endpoint.gate(exchange))) {
+    if (endpoint.check && !(await endpoint.check(exchange))) {
       return { endpoint, status: 403, text: 'You may not call this service.' };
     }
     if (++this.#calls > aggregation.max_calls) {
@@ -115,7 +114,12 @@ export class FanOut {
       exchange,
       cancellation: this.#cancellation,
     };
-    return partFrom(endpoint, await endpoint.service.fetch(call, aggregation.max_body), needsJson, this.room);
+    return partFrom(
+      endpoint,
+      await endpoint.service.fetch(call, aggregation.max_body),
+      needsJson,
+      this.memory,
+    );
   }
 
   #partForError(endpoint: Endpoint, error: unknown): Part {
@@ -125,7 +129,7 @@ export class FanOut {
         describeError(error),
       );
     }
-    if (error instanceof RoomError) return failedPart(endpoint, 502, error.message);
+    if (error instanceof MemoryBudgetError) return failedPart(endpoint, 502, error.message);
     return error instanceof HttpProblem
       ? failedPart(endpoint, error.status, error.message)
       : failedPart(endpoint, 500, 'The call failed inside the gateway.');

@@ -1,4 +1,4 @@
-import { RoomError, type Room } from '../json/room.js';
+import { MemoryBudgetError, type MemoryBudget } from '../json/memory-budget.js';
 import { NestingError, parseJson } from '../json/text.js';
 import { isJsonText } from '../json/validate.js';
 import type { Json } from '../json/value.js';
@@ -28,24 +28,24 @@ export function failedPart(endpoint: Endpoint, status: number, error: string): P
   return { endpoint, status, text: '', error };
 }
 
-/** With `needsJson`, the body is parsed, and a part that is not JSON has failed. Throws a RoomError. */
+/** With `needsJson`, the body is parsed, and a part that is not JSON has failed. Throws a MemoryBudgetError. */
 export function partFrom(
   endpoint: Endpoint,
   { status, headers, body }: Answer,
   needsJson: boolean,
-  room: Room,
+  memory: MemoryBudget,
 ): Part {
-  room.check(body.length);
+  memory.check(body.length);
   const text = decodeBody(body, String(headers['content-type'] ?? ''));
   if (!needsJson || status >= 400) {
     const isJson = status < 400 && isJsonText(text);
-    room.take(isJson ? text.length : quotedLength(text));
+    memory.take(isJson ? text.length : quotedLength(text));
     return { endpoint, status, text, isJson };
   }
   try {
-    return { endpoint, status, text, value: text === '' ? null : parseJson(text, room) };
+    return { endpoint, status, text, value: text === '' ? null : parseJson(text, memory) };
   } catch (error) {
-    if (error instanceof RoomError) throw error;
+    if (error instanceof MemoryBudgetError) throw error;
     const reason =
       error instanceof NestingError ? `The service's ${error.message}.` : 'The service did not answer JSON.';
     return failedPart(endpoint, 502, reason);
@@ -61,4 +61,25 @@ function quotedLength(text: string): number {
     else if (code < 0x20) length += 5;
   }
   return length;
+}
+
+export type FailurePolicy = 'worst' | 'partial' | 'fail';
+
+function highest(parts: readonly Part[]): number {
+  return Math.max(...parts.map(({ status }) => status));
+}
+
+export function isRequiredAndFailed(part: Part): boolean {
+  return part.endpoint.settings.required && !isGood(part);
+}
+
+export function statusOf(parts: readonly Part[], policy: FailurePolicy): number {
+  const failed = parts.filter((part) => !isGood(part));
+  if (failed.length === 0) return 200;
+  if (failed.some(isRequiredAndFailed)) return highest(failed.filter(isRequiredAndFailed));
+  if (policy === 'fail') return 502;
+  if (policy === 'worst') return highest(failed);
+  if (failed.length < parts.length) return 200;
+  const worst = highest(failed);
+  return worst < 500 && failed.every(({ status }) => status === worst) ? worst : 503;
 }

@@ -1,7 +1,6 @@
 import { stringifyJson } from '../json/text.js';
 import { mergeValues, type MergeRules } from './merge.js';
-import { isGood, type Part } from './part.js';
-import type { FailurePolicy } from './policy.js';
+import { isGood, type FailurePolicy, type Part } from './part.js';
 
 /** A way to make one body out of the parts. */
 export interface Strategy {

@@ -1,30 +1,30 @@
-import type { AuthSettings } from '../config/auth-schema.js';
-import type { RouteSettings } from '../config/route-schema.js';
-import type { Settings } from '../config/schema.js';
+import type { AuthSettings } from '../config/schema/auth.js';
+import type { Settings } from '../config/schema/config.js';
+import type { RouteSettings } from '../config/schema/route.js';
 import type { Exchange } from '../http/exchange.js';
 import type { HttpProblem } from '../http/problem.js';
 import type { Log } from '../observe/log.js';
 import type { Store } from '../store/store.js';
 import type { WebClient } from '../upstream/web-client.js';
-import { Access } from './access.js';
+import { BasicVerifier } from './authenticators/basic.js';
 import { Doorkeeper } from './doorkeeper.js';
 import { Identifier } from './identifier.js';
 import { JwtVerifier } from './jwt/verifier.js';
-import { Logins } from './login/logins.js';
-import { Origins } from './origin.js';
 import { unauthorised as challenge } from './pages/challenge.js';
 import { LoginPages } from './pages/login-pages.js';
+import { LoginViews, takesPasswords } from './pages/login-views.js';
 import { OidcFlow } from './pages/oidc-flow.js';
-import { Reception } from './pages/reception.js';
-import { Screens, takesPasswords } from './pages/screens.js';
-import { BasicVerifier } from './password/basic.js';
+import { SignInResponder } from './pages/sign-in-responder.js';
 import { LocalUsers } from './password/local-users.js';
 import { Passwords } from './password/passwords.js';
 import { Throttle } from './password/throttle.js';
+import { AccessPolicy } from './policy/access-policy.js';
+import { Origins } from './policy/origins.js';
 import { OAuth2Provider } from './provider/oauth2.js';
 import { createRefusalLog } from './refusal.js';
+import { Sessions } from './session/sessions.js';
 
-export interface GuardParts {
+export interface RouteAuthParts {
   settings: Settings;
   store: Store;
   web: WebClient;
@@ -35,17 +35,17 @@ export interface GuardParts {
 export async function assemble(
   routeSettings: RouteSettings,
   auth: AuthSettings,
-  { settings, store, web, log }: GuardParts,
+  { settings, store, web, log }: RouteAuthParts,
 ): Promise<Doorkeeper> {
   const route = routeSettings.name;
   const { session_key: keys = [], public_url: publicUrl } = settings.server;
-  const access = new Access(auth);
+  const access = new AccessPolicy(auth);
   const origins = new Origins(routeSettings, publicUrl);
   const tokens = new JwtVerifier(auth.jwt_checks, web);
   const logRefusal = createRefusalLog(route, log);
   const unauthorised = (exchange: Exchange): HttpProblem => challenge(exchange, route, auth);
   if (!takesPasswords(auth) && !auth.oidc) {
-    const identifier = new Identifier({ tokens, basic: undefined, logins: undefined, origins, logRefusal });
+    const identifier = new Identifier({ tokens, basic: undefined, sessions: undefined, origins, logRefusal });
     return new Doorkeeper({ access, identifier, unauthorised });
   }
 
@@ -55,15 +55,15 @@ export async function assemble(
   const sources = [users, oauth2 ?? [], provider ?? []].flat();
   const passwords = takesPasswords(auth) ? new Passwords(users, oauth2, new Throttle(store)) : undefined;
   const basic = passwords && new BasicVerifier(passwords);
-  const logins = new Logins({ route, keys, lifetimeMs: auth.session_ttl, sources, store, log });
-  const identifier = new Identifier({ tokens, basic, logins, origins, logRefusal });
+  const sessions = new Sessions({ route, keys, lifetimeMs: auth.session_ttl, sources, store, log });
+  const identifier = new Identifier({ tokens, basic, sessions, origins, logRefusal });
 
-  const screens = new Screens(route, auth);
-  const reception = new Reception({
+  const views = new LoginViews(route, auth);
+  const responder = new SignInResponder({
     route,
-    demand: access.base,
-    logins,
-    screens,
+    requirement: access.base,
+    sessions,
+    views,
     unauthorised,
     logRefusal,
     log,
@@ -76,12 +76,12 @@ export async function assemble(
         keys,
         settings: auth.oidc,
         provider,
-        reception,
+        responder,
         origins,
         store,
         logRefusal,
       }),
     };
-  const pages = new LoginPages({ screens, reception, logins, origins, passwords, oidc });
-  return new Doorkeeper({ access, identifier, unauthorised, screens, pages, flow: oidc?.flow });
+  const pages = new LoginPages({ views, responder, sessions, origins, passwords, oidc });
+  return new Doorkeeper({ access, identifier, unauthorised, views, pages, flow: oidc?.flow });
 }

@@ -2,21 +2,21 @@ import type { Exchange, Identity } from '../http/exchange.js';
 import type { OwnRouter } from '../http/own-routes.js';
 import { wantsHtml } from '../http/pages.js';
 import { HttpProblem } from '../http/problem.js';
-import { meets, type Access, type Demand } from './access.js';
 import type { Identifier } from './identifier.js';
 import { forbidden } from './pages/challenge.js';
-import { forwardedDemand, forwardedUri, sendIdentity } from './pages/forward-auth.js';
+import { forwardedRequirement, forwardedUri, sendIdentity } from './pages/forward-auth.js';
 import type { LoginPages } from './pages/login-pages.js';
+import type { LoginViews } from './pages/login-views.js';
 import type { OidcFlow } from './pages/oidc-flow.js';
-import type { Screens } from './pages/screens.js';
 import { localUrl, requestedUrl } from './pages/urls.js';
+import { meets, type AccessPolicy, type Requirement } from './policy/access-policy.js';
 
 export interface DoorkeeperParts {
-  access: Access;
+  access: AccessPolicy;
   identifier: Identifier;
   unauthorised: (exchange: Exchange) => HttpProblem;
   /** These are absent where tokens are the only way in. */
-  screens?: Screens;
+  views?: LoginViews;
   pages?: LoginPages;
   flow?: OidcFlow;
 }
@@ -32,12 +32,13 @@ export class Doorkeeper {
   admit(exchange: Exchange): boolean | Promise<boolean> {
     const { access, flow } = this.#parts;
     return (
-      flow?.serveNamedPath(exchange)?.then(() => false) ?? this.#demand(exchange, access.demandOf(exchange))
+      flow?.serveNamedPath(exchange)?.then(() => false) ??
+      this.#requirement(exchange, access.requirementOf(exchange))
     );
   }
 
   admitToOwnPage(exchange: Exchange): boolean | Promise<boolean> {
-    return this.#demand(exchange, this.#parts.access.demandOfOwnPage(exchange));
+    return this.#requirement(exchange, this.#parts.access.requirementOfOwnPage(exchange));
   }
 
   async recognise(exchange: Exchange): Promise<void> {
@@ -51,8 +52,8 @@ export class Doorkeeper {
   }
 
   permits(exchange: Exchange, method: string, path: string): boolean {
-    const demand = this.#parts.access.demandOf(exchange, method, path);
-    return !demand || (exchange.identity !== undefined && meets(exchange.identity, demand));
+    const requirement = this.#parts.access.requirementOf(exchange, method, path);
+    return !requirement || (exchange.identity !== undefined && meets(exchange.identity, requirement));
   }
 
   mount(router: OwnRouter): void {
@@ -66,25 +67,30 @@ export class Doorkeeper {
     router.all('/auth', async ({ exchange }) => {
       const identity = await identifier.identify(exchange);
       if (!identity) return this.#askToSignIn(exchange, localUrl(exchange, forwardedUri(exchange)));
-      if (!meets(identity, forwardedDemand(exchange, access))) throw forbidden();
+      if (!meets(identity, forwardedRequirement(exchange, access))) throw forbidden();
       sendIdentity(exchange, identity);
     });
     pages?.mount(router);
   }
 
-  #demand(exchange: Exchange, demand: Demand | undefined): boolean | Promise<boolean> {
-    if (!demand) return true;
+  #requirement(exchange: Exchange, requirement: Requirement | undefined): boolean | Promise<boolean> {
+    if (!requirement) return true;
     const identity = this.#parts.identifier.identify(exchange);
-    if (identity instanceof Promise) return identity.then((found) => this.#judge(exchange, found, demand));
-    return this.#judge(exchange, identity, demand);
+    if (identity instanceof Promise)
+      return identity.then((found) => this.#judge(exchange, found, requirement));
+    return this.#judge(exchange, identity, requirement);
   }
 
-  #judge(exchange: Exchange, identity: Identity | undefined, demand: Demand): boolean | Promise<boolean> {
+  #judge(
+    exchange: Exchange,
+    identity: Identity | undefined,
+    requirement: Requirement,
+  ): boolean | Promise<boolean> {
     if (!identity) return this.#stopStranger(exchange);
-    if (meets(identity, demand)) return true;
-    const { screens } = this.#parts;
-    if (!screens || !wantsHtml(exchange.ctx)) throw forbidden();
-    screens.sendLogout(exchange, 403, forbidden().message);
+    if (meets(identity, requirement)) return true;
+    const { views } = this.#parts;
+    if (!views || !wantsHtml(exchange.ctx)) throw forbidden();
+    views.sendLogout(exchange, 403, forbidden().message);
     return false;
   }
 
@@ -95,10 +101,10 @@ export class Doorkeeper {
   }
 
   #askToSignIn(exchange: Exchange, next: string): void {
-    const { screens, unauthorised } = this.#parts;
+    const { views, unauthorised } = this.#parts;
     const problem = unauthorised(exchange);
-    if (!screens || !wantsHtml(exchange.ctx)) throw problem;
+    if (!views || !wantsHtml(exchange.ctx)) throw problem;
     exchange.ctx.set(problem.headers);
-    screens.sendLogin(exchange, 401, { next });
+    views.sendLogin(exchange, 401, { next });
   }
 }

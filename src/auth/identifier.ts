@@ -1,15 +1,15 @@
 import type { Exchange, Identity } from '../http/exchange.js';
+import { isBasic, type BasicVerifier } from './authenticators/basic.js';
 import type { Verified } from './identity.js';
 import { bearerToken, type JwtVerifier } from './jwt/verifier.js';
-import type { Logins } from './login/logins.js';
-import type { Origins } from './origin.js';
-import { isBasic, type BasicVerifier } from './password/basic.js';
+import type { Origins } from './policy/origins.js';
 import { Refusal, type RefusalLog } from './refusal.js';
+import type { Sessions } from './session/sessions.js';
 
 export interface IdentifierParts {
   tokens: JwtVerifier;
   basic: BasicVerifier | undefined;
-  logins: Logins | undefined;
+  sessions: Sessions | undefined;
   origins: Origins;
   logRefusal: RefusalLog;
 }
@@ -62,11 +62,11 @@ export class Identifier {
   }
 
   #byCookie(exchange: Exchange): Outcome {
-    const { logins, origins, logRefusal } = this.#parts;
-    const cookie = logins?.cookieOf(exchange);
-    if (!logins || cookie === undefined) return undefined;
+    const { sessions, origins, logRefusal } = this.#parts;
+    const cookie = sessions?.cookieOf(exchange);
+    if (!sessions || cookie === undefined) return undefined;
     origins.refuseForeignSocket(exchange);
-    const verified = logins.verify(exchange, cookie);
+    const verified = sessions.verify(exchange, cookie);
     if (!(verified instanceof Promise)) return adopt(exchange, verified);
     return verified.then(
       (result) => adopt(exchange, result),

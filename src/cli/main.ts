@@ -2,7 +2,7 @@
 import { createRequire } from 'node:module';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { describeError } from '../http/problem.js';
-import type { DumpOptions } from './openapi-dump.js';
+import type { DumpOptions } from './openapi.js';
 import type { StartOptions } from './start.js';
 
 // Each command is imported when it is run, so that none pays for the others' libraries.
@@ -74,7 +74,7 @@ openapi
   .option(...OUTPUT)
   .option('--strict', 'fail on any warning')
   .action(async (documents: string[], options: { output?: string; strict?: boolean }) =>
-    (await import('./openapi-merge.js')).mergeCommand(documents, options),
+    (await import('./openapi.js')).mergeCommand(documents, options),
   );
 
 openapi
@@ -83,7 +83,7 @@ openapi
   .addOption(configOption())
   .option('--route <name>', 'the route, if several have documents')
   .option(...OUTPUT)
-  .action(async (options: DumpOptions) => (await import('./openapi-dump.js')).dumpCommand(options));
+  .action(async (options: DumpOptions) => (await import('./openapi.js')).dumpCommand(options));
 
 program
   .command('hash-password')

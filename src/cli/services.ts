@@ -1,8 +1,7 @@
 import { isIPv6 } from 'node:net';
-import { addressFromEnvironment } from '../config/listen.js';
-import type { Config } from '../config/schema.js';
+import { addressFromEnvironment, type Config } from '../config/schema/config.js';
 import { webUrl } from '../config/values.js';
-import { ANY_USUAL_PATH, findDocument, USUAL_PATHS } from '../federation/find-document.js';
+import { ANY_USUAL_PATH, findDocument, USUAL_PATHS } from '../federation/model/find-document.js';
 import { loadDocument } from '../openapi/load.js';
 import { claimName } from '../openapi/names.js';
 import { createWebClient, type WebClient } from '../upstream/web-client.js';

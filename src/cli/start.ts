@@ -1,7 +1,8 @@
 import { availableParallelism } from 'node:os';
 import { parseConfig, type ParsedConfig } from '../config/parse.js';
 import { readConfig } from '../config/read.js';
-import { obeySignals, type Running } from './signals.js';
+import { describeError } from '../http/problem.js';
+import type { Log } from '../observe/log.js';
 
 export interface StartOptions {
   config: string;
@@ -27,7 +28,7 @@ export async function startCommand(options: StartOptions): Promise<void> {
   const { workers } = parsed.settings.server;
   const count = workers === 'auto' ? availableParallelism() : workers;
   if (count === 1) return serveAlone(parsed, read);
-  const { Supervisor } = await import('../cluster/supervisor.js');
+  const { Supervisor } = await import('../server/workers/supervisor.js');
   const supervisor = new Supervisor(parsed);
   await run(
     {
@@ -41,11 +42,11 @@ export async function startCommand(options: StartOptions): Promise<void> {
 
 /** Serves a config in this process. SIGHUP gets the next one from `read`. */
 async function serveAlone(parsed: ParsedConfig, read: () => Promise<ParsedConfig>): Promise<void> {
-  const { assemble } = await import('../library/assemble.js');
-  const { gateway, lifecycle, logBook } = await assemble(parsed);
+  const { assemble } = await import('../server/assemble.js');
+  const { lifecycle, runtime } = await assemble(parsed);
   await run(
-    { log: logBook.log, reload: async () => lifecycle.reload(await read()), close: () => gateway.close() },
-    () => gateway.listen(),
+    { log: runtime.log, reload: async () => lifecycle.reload(await read()), close: () => lifecycle.close() },
+    () => lifecycle.start(),
   );
 }
 
@@ -57,4 +58,35 @@ async function run(running: Running, listen: () => Promise<unknown>): Promise<vo
     await running.close();
     throw error;
   }
+}
+
+export interface Running {
+  log: Log;
+  reload?(): Promise<void>;
+  close(): Promise<void>;
+}
+
+/** SIGHUP reloads. SIGTERM and SIGINT drain, and the process then ends by itself with 0. */
+function obeySignals(running: Running): void {
+  const { log } = running;
+  let reloads = Promise.resolve();
+  let isClosing = false;
+  process.on('SIGHUP', () => {
+    if (isClosing) return;
+    reloads = reloads
+      .then(() => running.reload?.())
+      .catch((error: unknown) => {
+        for (const line of describeError(error).split('\n'))
+          log.error(`reload refused, the old config stays: ${line}`);
+      });
+  });
+  const drain = (signal: string): void => {
+    if (isClosing) return;
+    isClosing = true;
+    log.info({ signal }, 'draining');
+    void running.close();
+  };
+  process.on('SIGTERM', drain).on('SIGINT', drain);
+  // A log reader that has gone away must not take the site down.
+  process.stdout.on('error', () => {});
 }

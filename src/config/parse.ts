@@ -9,8 +9,13 @@ import {
   type Origin,
   type Problem,
 } from './problems.js';
-import { addressFromEnvironment, NO_ADDRESS } from './listen.js';
-import { configSchema, type Config, type Settings } from './schema.js';
+import {
+  addressFromEnvironment,
+  configSchema,
+  NO_ADDRESS,
+  type Config,
+  type Settings,
+} from './schema/config.js';
 import { tidy } from './tidy.js';
 import { findWarnings } from './warnings.js';
 

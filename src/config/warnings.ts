@@ -1,5 +1,5 @@
 import type { Problem } from './problems.js';
-import type { Settings } from './schema.js';
+import type { Settings } from './schema/config.js';
 
 const OPENID_SCOPES = new Set(['openid', 'profile', 'email', 'address', 'phone', 'offline_access']);
 

@@ -2,10 +2,10 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import type { Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import type Koa from 'koa';
+import Koa from 'koa';
+import { sendPage, view } from '../http/pages.js';
 import { createGateway, type Gateway } from '../index.js';
 import { createServices } from './services.js';
-import { createSite } from './site.js';
 
 export interface Demo {
   readonly url: string;
@@ -61,4 +61,21 @@ export async function startDemo(port: number): Promise<Demo> {
     await close();
     throw error;
   }
+}
+
+const content = view('demo.html');
+const style = view('demo.css');
+const script = view('demo.js');
+
+/** A site with no login of its own: the gateway tells it who is there. */
+function createSite(): Koa {
+  return new Koa().use((ctx) => {
+    if (ctx.path !== '/') return;
+    sendPage(ctx, 200, {
+      title: 'Meldgate demo',
+      content: content({ username: ctx.get('X-Aggregator-Username') }),
+      style: style(),
+      script: script(),
+    });
+  });
 }

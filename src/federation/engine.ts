@@ -1,9 +1,9 @@
 import { mergeDocuments } from '../openapi/merge.js';
 import type { DocumentSource, MergedApi, MergeOptions } from '../openapi/types.js';
-import type { Executor } from './execution.js';
-import { executePlan } from './executor.js';
-import type { Planner } from './plan.js';
-import { planAnswer } from './planner.js';
+import type { Executor } from './execute/execution.js';
+import { executePlan } from './execute/executor.js';
+import type { Planner } from './plan/plan.js';
+import { planAnswer } from './plan/planner.js';
 
 export type Merger = (sources: DocumentSource[], options: MergeOptions) => MergedApi;
 

@@ -2,25 +2,28 @@ import { readTargets, takingRequests, withoutControls } from '../aggregate/contr
 import type { Endpoint } from '../aggregate/endpoint.js';
 import type { Federated, Gather, Ruling } from '../aggregate/federated.js';
 import { failedPart } from '../aggregate/part.js';
-import { passGate, type Guard } from '../auth/guard.js';
-import type { RouteSettings } from '../config/route-schema.js';
+import { enforceCheck, type RouteAuth } from '../auth/route-auth.js';
+import type { RouteSettings } from '../config/schema/route.js';
 import type { Exchange } from '../http/exchange.js';
 import type { OwnRouter } from '../http/own-routes.js';
 import { HttpProblem } from '../http/problem.js';
 import { queryValue, withoutParameters } from '../http/query.js';
 import type { Forwarder } from '../proxy/forwarder.js';
-import { Catalogue, type CatalogueParts, type Edition } from './catalogue.js';
 import { createEngine, type EngineOverrides } from './engine.js';
-import type { Executor } from './execution.js';
-import { compileLinks } from './links.js';
-import { selectorNames, type FederatedOperation } from './operations.js';
-import { mountPages } from './pages.js';
-import { withPlanCache } from './plan-cache.js';
-import type { Link, Plan, Planner } from './plan.js';
-import { chooseResponders } from './responders.js';
+import type { Executor } from './execute/execution.js';
+import { DocumentStore, type DocumentSnapshot, type DocumentStoreParts } from './model/document-store.js';
+import { selectorNames, type FederatedOperation } from './model/operations.js';
+import { compileLinks } from './plan/links.js';
+import type { Link, Plan, Planner } from './plan/plan.js';
+import { withPlanCache } from './plan/planner.js';
+import { chooseResponders } from './plan/responders.js';
+import { mountPages } from './publish/pages.js';
 
-export interface FederationParts extends Pick<CatalogueParts, 'endpoints' | 'web' | 'log' | 'documentOf'> {
-  guard: Guard;
+export interface FederationParts extends Pick<
+  DocumentStoreParts,
+  'endpoints' | 'web' | 'log' | 'documentOf'
+> {
+  auth: RouteAuth;
   forwarder: Forwarder;
   overrides?: EngineOverrides;
 }
@@ -29,7 +32,7 @@ export interface FederationParts extends Pick<CatalogueParts, 'endpoints' | 'web
 export class Federation implements Federated {
   readonly #route: RouteSettings;
   readonly #parts: FederationParts;
-  readonly #catalogue: Catalogue;
+  readonly #documents: DocumentStore;
   readonly #planner: Planner;
   readonly #executor: Executor;
   readonly #linksFor: (path: string) => Link[];
@@ -38,35 +41,35 @@ export class Federation implements Federated {
     const { merger, planner, executor } = createEngine(parts.overrides);
     this.#route = route;
     this.#parts = parts;
-    this.#catalogue = new Catalogue(route, { ...parts, merger });
+    this.#documents = new DocumentStore(route, { ...parts, merger });
     this.#planner = withPlanCache(planner);
     this.#executor = executor;
     this.#linksFor = compileLinks(route.aggregation.joins);
   }
 
   get warnings(): readonly string[] {
-    return this.#catalogue.warnings;
+    return this.#documents.warnings;
   }
 
   /** Adds the documents and the docs page. */
   mount(router: OwnRouter): void {
-    mountPages(router, this.#route, this.#catalogue, this.#parts.guard);
+    mountPages(router, this.#route, this.#documents, this.#parts.auth);
   }
 
   close(): void {
-    this.#catalogue.close();
+    this.#documents.close();
   }
 
   async rule(exchange: Exchange, method: string, mayFanOut: boolean): Promise<Ruling> {
-    const edition = await this.#catalogue.current();
-    const { schema } = edition;
+    const snapshot = await this.#documents.current();
+    const { schema } = snapshot;
     const allTargets = readTargets(exchange, this.#parts.endpoints);
     const targets = takingRequests(allTargets);
-    const missing = edition.missing.filter((endpoint) => allTargets.includes(endpoint));
+    const missing = snapshot.missing.filter((endpoint) => allTargets.includes(endpoint));
     const undocumented = targets.filter(
       (it) => !schema.api.services.has(it.identifier) && !missing.includes(it),
     );
-    const operation = this.#operationFor(edition, method, exchange.path);
+    const operation = this.#operationFor(snapshot, method, exchange.path);
     const links = this.#linksFor(exchange.path);
     if (!operation && (undocumented.length === 0 || !mayFanOut)) {
       if (this.#route.upstream === undefined) refuseWhileMissing(missing);
@@ -94,7 +97,7 @@ export class Federation implements Federated {
   }
 
   #operationFor(
-    { schema: { paths } }: Edition,
+    { schema: { paths } }: DocumentSnapshot,
     method: string,
     path: string,
   ): FederatedOperation | undefined {
@@ -113,14 +116,14 @@ export class Federation implements Federated {
     return endpoint;
   }
 
-  async #proxy(exchange: Exchange, { gate, service }: Endpoint): Promise<Ruling> {
-    const { guard, forwarder } = this.#parts;
-    await passGate(exchange, gate, guard);
+  async #proxy(exchange: Exchange, { check, service }: Endpoint): Promise<Ruling> {
+    const { auth, forwarder } = this.#parts;
+    await enforceCheck(exchange, check, auth);
     await forwarder.forward(exchange, service, withoutControls(exchange.search));
     return 'answered';
   }
 
-  #gatherer(plan: Plan, { schema, missing }: Edition, selectors: string[]): Gather {
+  #gatherer(plan: Plan, { schema, missing }: DocumentSnapshot, selectors: string[]): Gather {
     const { aggregation, methods } = this.#route;
     const takesGet = methods.length === 0 || methods.includes('GET');
     return async (fanOut, request, rules) => {
@@ -132,9 +135,9 @@ export class Federation implements Federated {
         maxDepth: aggregation.max_depth,
         maxCalls: aggregation.max_calls,
         maxJoinedSize: aggregation.max_body,
-        room: fanOut.room,
+        memory: fanOut.memory,
         call: (endpoint, call) => fanOut.call(this.#endpoint(endpoint), call),
-        mayGet: (path) => takesGet && this.#parts.guard.permits(fanOut.exchange, 'GET', path),
+        mayGet: (path) => takesGet && this.#parts.auth.permits(fanOut.exchange, 'GET', path),
         fail: (endpoint, status, reason) => fanOut.fail(failedPart(this.#endpoint(endpoint), status, reason)),
       });
       return { parts: [...parts, ...absent.filter(({ endpoint }) => endpoint.settings.required)], value };

@@ -1,6 +1,6 @@
 import { execute } from 'graphql';
 import { createHandler } from 'graphql-http';
-import type { RouteSettings } from '../config/route-schema.js';
+import type { RouteSettings } from '../config/schema/route.js';
 import type { Exchange } from '../http/exchange.js';
 import { acceptsRequest, readJsonBody, sendJsonText, type JsonEndpoint } from '../http/json-endpoint.js';
 import { sendPage, view, wantsHtml } from '../http/pages.js';

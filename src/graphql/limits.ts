@@ -50,17 +50,17 @@ function checkTokens(source: Source): void {
 }
 
 /** One position in the answer, and how often the query asks for it. */
-interface Place {
+interface Position {
   readonly depth: number;
   readonly isIntrospection: boolean;
-  readonly children: Map<string, Place>;
+  readonly children: Map<string, Position>;
   repeats: number;
   /** The name under which `__schema` is asked for here. */
   schemaKey?: string;
 }
 
 /** The gateway answers introspection itself, where no `max_body` applies, so a query must not multiply it. */
-function checkIntrospection(field: FieldNode, key: string, parent: Place): void {
+function checkIntrospection(field: FieldNode, key: string, parent: Position): void {
   if (field.alias && parent.isIntrospection)
     throw overLimit('Fields below __schema and __type take no alias.', field);
   if (field.name.value !== '__schema') return;
@@ -105,7 +105,7 @@ class Expansion {
     }
   }
 
-  #walk(set: SelectionSetNode | undefined, place: Place): void {
+  #walk(set: SelectionSetNode | undefined, position: Position): void {
     if (!set) return;
     if (this.#open.has(set)) throw new GraphQLError('A fragment must not spread itself.', { nodes: set });
     this.#open.add(set);
@@ -116,31 +116,31 @@ class Expansion {
           `The query has more than ${MAX_SELECTIONS} selections once its fragments are spread.`,
         );
       }
-      if (selection.kind === Kind.FIELD) this.#walk(selection.selectionSet, this.#enter(selection, place));
-      else if (selection.kind === Kind.INLINE_FRAGMENT) this.#walk(selection.selectionSet, place);
-      else this.#walk(this.#fragments.get(selection.name.value)?.selectionSet, place);
+      if (selection.kind === Kind.FIELD) this.#walk(selection.selectionSet, this.#enter(selection, position));
+      else if (selection.kind === Kind.INLINE_FRAGMENT) this.#walk(selection.selectionSet, position);
+      else this.#walk(this.#fragments.get(selection.name.value)?.selectionSet, position);
     }
     this.#open.delete(set);
   }
 
-  #enter(field: FieldNode, parent: Place): Place {
+  #enter(field: FieldNode, parent: Position): Position {
     const key = (field.alias ?? field.name).value;
     checkIntrospection(field, key, parent);
-    const place: Place = parent.children.get(key) ?? {
+    const position: Position = parent.children.get(key) ?? {
       depth: parent.depth + 1,
       isIntrospection: parent.isIntrospection || ['__schema', '__type'].includes(field.name.value),
       children: new Map(),
       repeats: 0,
     };
-    parent.children.set(key, place);
-    const maxDepth = place.isIntrospection ? MAX_INTROSPECTION_DEPTH : this.#maxDepth;
-    if (place.depth > maxDepth) throw overLimit(`The query is more than ${maxDepth} fields deep.`, field);
+    parent.children.set(key, position);
+    const maxDepth = position.isIntrospection ? MAX_INTROSPECTION_DEPTH : this.#maxDepth;
+    if (position.depth > maxDepth) throw overLimit(`The query is more than ${maxDepth} fields deep.`, field);
     if (field.alias && ++this.#aliases > MAX_ALIASES) {
       throw overLimit(`The query has more than ${MAX_ALIASES} aliases.`, field);
     }
-    if (++place.repeats > MAX_REPEATS) {
+    if (++position.repeats > MAX_REPEATS) {
       throw overLimit(`The query asks for one field more than ${MAX_REPEATS} times.`, field);
     }
-    return place;
+    return position;
   }
 }

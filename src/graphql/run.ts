@@ -8,7 +8,7 @@ import {
   visit,
   type ExecutionResult,
 } from 'graphql';
-import type { RouteSettings } from '../config/route-schema.js';
+import type { RouteSettings } from '../config/schema/route.js';
 import type { Exchange } from '../http/exchange.js';
 import { describeError, HttpProblem } from '../http/problem.js';
 import type { JsonObject } from '../json/value.js';

@@ -3,16 +3,21 @@ import { createMergedTypeResolver, stitchSchemas, ValidationLevel } from '@graph
 import type { Executor } from '@graphql-tools/utils';
 import {
   assertValidSchema,
+  defaultFieldResolver,
   getNullableType,
+  GraphQLError,
   GraphQLList,
   GraphQLNonNull,
+  isIntrospectionType,
   isListType,
   isNonNullType,
+  isObjectType,
+  responsePathAsArray,
   type GraphQLOutputType,
+  type GraphQLResolveInfo,
   type GraphQLSchema,
 } from 'graphql';
 import { abandoned } from './budget.js';
-import { repairErrorPaths } from './error-paths.js';
 import { nodeTypes, type Member } from './member.js';
 import { nodeResolvers, type Subschema } from './node.js';
 import type { Context, Step } from './run.js';
@@ -77,4 +82,30 @@ function looserOf(one: GraphQLOutputType, other: GraphQLOutputType): GraphQLOutp
       ? new GraphQLList(looserOf(bare.ofType, otherBare.ofType))
       : bare;
   return isNonNullType(one) && isNonNullType(other) ? new GraphQLNonNull(type) : type;
+}
+
+/** Stitching leaves list positions out of the path of an error from a look-up. This puts them back. */
+function repairErrorPaths(schema: GraphQLSchema): void {
+  for (const type of Object.values(schema.getTypeMap())) {
+    if (!isObjectType(type) || isIntrospectionType(type)) continue;
+    for (const field of Object.values(type.getFields())) {
+      const { resolve = defaultFieldResolver } = field;
+      field.resolve = (source, args, context, info) => repair(resolve(source, args, context, info), info);
+    }
+  }
+}
+
+function repair(value: unknown, info: GraphQLResolveInfo): unknown {
+  if (value instanceof Promise) {
+    const repairLater = (settled: unknown): unknown => repair(settled, info);
+    return value.then(repairLater, repairLater);
+  }
+  if (Array.isArray(value)) return value.map((item) => repair(item, info));
+  if (!(value instanceof GraphQLError) || !value.path) return value;
+  const here = responsePathAsArray(info.path);
+  const keyPositions = value.path.flatMap((step, index) => (typeof step === 'string' ? index : []));
+  const fieldAt = keyPositions[here.filter((step) => typeof step === 'string').length - 1];
+  // What follows this field is the service's own account of where, further down, the error arose.
+  const below = fieldAt === undefined ? [] : value.path.slice(fieldAt + 1);
+  return new GraphQLError(value.message, { path: [...here, ...below], extensions: value.extensions });
 }

@@ -1,11 +1,11 @@
 import { printSchema, type GraphQLSchema } from 'graphql';
-import type { RouteSettings } from '../config/route-schema.js';
+import type { RouteSettings } from '../config/schema/route.js';
 import type { Cancellation } from '../http/cancellation.js';
 import { describeError } from '../http/problem.js';
 import type { Log } from '../observe/log.js';
 import { JsonCaller } from '../upstream/json-caller.js';
 import type { Outbound } from '../upstream/outbound.js';
-import { Refresher } from '../upstream/refresher.js';
+import { Poller } from '../upstream/poller.js';
 import type { Service } from '../upstream/service.js';
 import { findClashes, findUnreachableFields } from './clashes.js';
 import { introspect } from './introspect.js';
@@ -32,7 +32,7 @@ export class Supergraph {
   readonly #route: RouteSettings;
   readonly #log: Log;
   readonly #slots: Slot[];
-  readonly #refreshers: Refresher[];
+  readonly #pollers: Poller[];
   #hasStarted = false;
 
   constructor(route: RouteSettings, urls: readonly string[], outbound: Outbound, log: Log) {
@@ -40,9 +40,9 @@ export class Supergraph {
     this.#log = log;
     // Named by position, since any part of a URL may be a secret.
     this.#slots = urls.map((url, index) => ({ service: outbound.open(`graphql-${index + 1}`, [url]) }));
-    this.#refreshers = this.#slots.map(
+    this.#pollers = this.#slots.map(
       (slot) =>
-        new Refresher({
+        new Poller({
           interval: route.aggregation.openapi_refresh,
           attempt: (cancellation) => this.#refresh(slot, cancellation),
           onFailure: (error, isRepeat) =>
@@ -50,7 +50,7 @@ export class Supergraph {
         }),
     );
     // The first schemas are merged together, so that config order settles a clash, and not speed.
-    this.started = Promise.all(this.#refreshers.map(({ started }) => started)).then(() => {
+    this.started = Promise.all(this.#pollers.map(({ started }) => started)).then(() => {
       this.#hasStarted = true;
       this.#compose();
     });
@@ -64,7 +64,7 @@ export class Supergraph {
   }
 
   close(): void {
-    for (const refresher of this.#refreshers) refresher.close();
+    for (const poller of this.#pollers) poller.close();
   }
 
   async #refresh(slot: Slot, cancellation: Cancellation): Promise<void> {

@@ -1,4 +1,4 @@
-import { Room } from './room.js';
+import { MemoryBudget } from './memory-budget.js';
 import { isDigit } from './validate.js';
 import { DIGITS_MARK, ExactNumber, isJsonObject, setValue, type Json } from './value.js';
 
@@ -21,11 +21,11 @@ const NUMBER_VALUE = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?(?![\d.eE+-]|\s
 const MARKED_DIGITS = new RegExp(`"${DIGITS_MARK}([^"]+)"`, 'g');
 
 /**
- * JSON.parse, except that every number keeps its digits. Throws a SyntaxError, a NestingError or a RoomError.
+ * JSON.parse, except that every number keeps its digits. Throws a SyntaxError, a NestingError or a MemoryBudgetError.
  * Most JSON has no number that needs help, and then costs one scan more than JSON.parse.
  */
-export function parseJson(text: string, room = new Room()): Json {
-  const marked = markInexactNumbers(text, room);
+export function parseJson(text: string, memory = new MemoryBudget()): Json {
+  const marked = markInexactNumbers(text, memory);
   const value = JSON.parse(marked) as Json;
   return marked.length === text.length ? value : withExactNumbers(value, new Map());
 }
@@ -52,7 +52,7 @@ export function stringifyJson(value: unknown): string {
 }
 
 /** Puts each number that JavaScript would change in a marked string. It also checks nesting and size. */
-function markInexactNumbers(text: string, room: Room): string {
+function markInexactNumbers(text: string, memory: MemoryBudget): string {
   const blocks: string[] = [];
   const pieces: string[] = [];
   let copied = 0;
@@ -81,12 +81,12 @@ function markInexactNumbers(text: string, room: Room): string {
       if (String(Number(digits)) === digits || !NUMBER_VALUE.test(text)) continue;
       pieces.push(text.slice(copied, start), `"${DIGITS_MARK}${digits}"`);
       copied = at + 1;
-      room.check(text.length, ++values);
+      memory.check(text.length, ++values);
       // Millions of small strings would take many times the room of their text.
       if (pieces.length > 4096) blocks.push(pieces.splice(0).join(''));
     }
   }
-  room.take(text.length, values);
+  memory.take(text.length, values);
   return copied === 0 ? text : [...blocks, ...pieces, text.slice(copied)].join('');
 }
 

@@ -1,11 +1,11 @@
-import type { RouteSettings } from '../config/route-schema.js';
+import type { RouteSettings } from '../config/schema/route.js';
 import type { Cancellation } from '../http/cancellation.js';
 import { describeError } from '../http/problem.js';
 import { isJsonObject } from '../json/value.js';
 import type { Log } from '../observe/log.js';
 import { JsonCaller } from '../upstream/json-caller.js';
 import type { Outbound } from '../upstream/outbound.js';
-import { Refresher } from '../upstream/refresher.js';
+import { Poller } from '../upstream/poller.js';
 import type { Service } from '../upstream/service.js';
 import { readOutcome } from './messages.js';
 
@@ -22,7 +22,7 @@ export class Directory {
   readonly #log: Log;
   readonly #configured: Member[] = [];
   readonly #discovered: Member[] = [];
-  readonly #refreshers: Refresher[];
+  readonly #pollers: Poller[];
   readonly #started: Promise<unknown>;
   readonly #fallback: Service | undefined;
 
@@ -37,8 +37,8 @@ export class Directory {
       (names.length > 0 ? this.#configured : this.#discovered).push(member);
     }
     this.#fallback = fallback === undefined ? undefined : outbound.open('jsonrpc-fallback', [fallback]);
-    this.#refreshers = this.#discovered.map((member) => this.#watch(member));
-    this.#started = Promise.all(this.#refreshers.map(({ started }) => started));
+    this.#pollers = this.#discovered.map((member) => this.#watch(member));
+    this.#started = Promise.all(this.#pollers.map(({ started }) => started));
   }
 
   /** The owner of all that stands before the method's last dot, else the fallback. */
@@ -52,12 +52,12 @@ export class Directory {
   }
 
   close(): void {
-    for (const refresher of this.#refreshers) refresher.close();
+    for (const poller of this.#pollers) poller.close();
   }
 
-  #watch(member: Member): Refresher {
+  #watch(member: Member): Poller {
     const fields = { route: this.#route.name, service: member.service.name };
-    return new Refresher({
+    return new Poller({
       interval: this.#route.aggregation.openapi_refresh,
       attempt: (cancellation) => this.#discover(member, cancellation),
       onFailure: (error, isRepeat) =>

@@ -1,4 +1,4 @@
-import type { RouteSettings } from '../config/route-schema.js';
+import type { RouteSettings } from '../config/schema/route.js';
 import type { Exchange } from '../http/exchange.js';
 import { describeError, HttpProblem } from '../http/problem.js';
 import type { Json } from '../json/value.js';

@@ -1,4 +1,4 @@
-import type { RouteSettings } from '../config/route-schema.js';
+import type { RouteSettings } from '../config/schema/route.js';
 import { acceptsRequest, readJsonBody, sendJsonText, type JsonEndpoint } from '../http/json-endpoint.js';
 import type { Json } from '../json/value.js';
 import type { Log } from '../observe/log.js';

@@ -1,22 +1,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { Middleware } from 'koa';
-import type { Config } from '../config/schema.js';
+import type { Config } from '../config/schema/config.js';
+import type { ErrorHandler, Handler } from '../http/handler.js';
 import type { JsonRpcExtensions } from '../jsonrpc/extensions.js';
-import type { Handler, HandlerContext } from '../upstream/handler.js';
 import type { CallHook } from '../upstream/hooks.js';
 import type { FederationHooks } from './federation-hooks.js';
-
-interface GatewayError {
-  readonly status: number;
-  /** Safe to show to the client. */
-  readonly message: string;
-  /** What was thrown, if anything. It may name internal addresses. */
-  readonly cause?: unknown;
-}
-
-/** `ctx` holds the gateway's own answer already; the handler changes what it likes. */
-export type ErrorHandler = (ctx: HandlerContext, error: GatewayError) => unknown;
 
 /** What one endpoint gave. */
 export interface StrategyPart {

@@ -1,8 +1,11 @@
 import { z } from 'zod';
-import { BUILT_IN_STRATEGIES } from '../aggregate/strategies.js';
+import { isGood, type Part } from '../aggregate/part.js';
+import { BUILT_IN_STRATEGIES, type Strategy } from '../aggregate/strategies.js';
 import { ConfigError, describeProblems, type Problem } from '../config/problems.js';
 import { tidy } from '../config/tidy.js';
-import type { GatewayOptions } from './api.js';
+import { HttpProblem } from '../http/problem.js';
+import { parseJson, stringifyJson } from '../json/text.js';
+import type { CustomStrategy, GatewayOptions, StrategyPart } from './api.js';
 
 const callback = z.custom((value) => typeof value === 'function', 'must be a function');
 const callbacks = z.record(z.string(), callback);
@@ -42,4 +45,39 @@ export function checkOptions(input: unknown): GatewayOptions {
   }
   if (problems.length > 0) throw new ConfigError(describeProblems(problems));
   return options;
+}
+
+/** The built-in strategies and the application's own, by their names in lower case. */
+export function strategiesWith(custom: Record<string, CustomStrategy> = {}): ReadonlyMap<string, Strategy> {
+  const strategies = new Map(BUILT_IN_STRATEGIES);
+  for (const [name, combine] of Object.entries(custom))
+    strategies.set(name.toLowerCase(), adapt(name, combine));
+  return strategies;
+}
+
+function adapt(name: string, combine: CustomStrategy): Strategy {
+  return {
+    needsJson: false,
+    defaultPolicy: 'partial',
+    async combine(parts) {
+      try {
+        return stringifyJson(await combine(parts.map(publicPart)));
+      } catch (cause) {
+        throw new HttpProblem(500, `The strategy ${name} failed.`, { cause });
+      }
+    },
+  };
+}
+
+function publicPart(part: Part): StrategyPart {
+  const { endpoint, status, text, error } = part;
+  return { identifier: endpoint.identifier, status, ok: isGood(part), body: bodyOf(text), error };
+}
+
+function bodyOf(text: string): unknown {
+  try {
+    return text === '' ? null : parseJson(text);
+  } catch {
+    return text;
+  }
 }

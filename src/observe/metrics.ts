@@ -1,5 +1,5 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
-import type { Observer, ObservedCall, OnEnd, Visit } from './observer.js';
+import type { Observer, ObservedCall, OnEnd, RequestRecord } from './observer.js';
 
 const BUCKETS = [0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 30];
 
@@ -74,10 +74,10 @@ export class Metrics implements Observer {
     });
   }
 
-  onRequest(visit: Visit): OnEnd {
+  onRequest(record: RequestRecord): OnEnd {
     this.#inFlight++;
     return (status, ms) => {
-      const route = visit.route ?? '';
+      const route = record.route ?? '';
       this.#inFlight--;
       this.#requests.inc({ route, status });
       this.#requestSeconds.observe({ route }, ms / 1000);

@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { Exchange, HeaderMap } from '../http/exchange.js';
 
 /** What is known of a request. It fills as the request moves on. */
-export interface Visit {
+export interface RequestRecord {
   readonly request: IncomingMessage;
   readonly id: string;
   readonly startedAt: number;
@@ -27,6 +27,6 @@ export const GIVEN_UP = 499;
 
 /** Something that watches traffic: the access log, metrics, traces. */
 export interface Observer {
-  onRequest?(visit: Visit): OnEnd | undefined;
+  onRequest?(record: RequestRecord): OnEnd | undefined;
   onCall?(call: ObservedCall): OnEnd | undefined;
 }

@@ -21,8 +21,8 @@ export function tracing(): Observer {
   const tracer = trace.getTracer('meldgate');
   const contexts = new WeakMap<IncomingMessage, Context>();
   return {
-    onRequest(visit) {
-      const { method = 'GET', headers } = visit.request;
+    onRequest(record) {
+      const { method = 'GET', headers } = record.request;
       const active = context.active();
       // An instrumented HTTP server has read the headers already, and its span is the parent.
       const parent = trace.getSpan(active) ? active : propagation.extract(active, headers);
@@ -31,10 +31,10 @@ export function tracing(): Observer {
         { kind: SpanKind.SERVER, attributes: { 'http.request.method': method } },
         parent,
       );
-      contexts.set(visit.request, trace.setSpan(parent, span));
+      contexts.set(record.request, trace.setSpan(parent, span));
       return (status) => {
-        if (visit.route)
-          span.updateName(`${method} ${visit.route}`).setAttribute('meldgate.route', visit.route);
+        if (record.route)
+          span.updateName(`${method} ${record.route}`).setAttribute('meldgate.route', record.route);
         endSpan(span, status, 500);
       };
     },

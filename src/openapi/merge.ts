@@ -7,7 +7,7 @@ import { separateWebhooks } from './align/webhooks.js';
 import { combineDocuments } from './combine/document.js';
 import { DocumentError, reading } from './document-error.js';
 import { normalise } from './normalise/normalise.js';
-import type { DocumentSource, MergedApi, MergeOptions, Service, Warn } from './types.js';
+import type { DocumentSource, MergedApi, MergeOptions, ServiceDocument, Warn } from './types.js';
 
 /**
  * Merges the documents of several services into one OpenAPI 3.1 document, leaving the inputs as they are.
@@ -32,7 +32,7 @@ export function mergeDocuments(sources: DocumentSource[], options: MergeOptions 
   };
 }
 
-function normaliseAll(sources: DocumentSource[], warn: Warn): Service[] {
+function normaliseAll(sources: DocumentSource[], warn: Warn): ServiceDocument[] {
   return sources.map((source, index) => {
     const { identifier } = source;
     if (sources.findIndex((other) => other.identifier === identifier) < index) {

@@ -115,7 +115,7 @@ export interface MergedApi {
 }
 
 /** One service's document on its way through the merge. */
-export interface Service {
+export interface ServiceDocument {
   identifier: string;
   document: OpenApiDocument;
 }

@@ -107,10 +107,10 @@ export function mapChildren(value: unknown, kind: Kind, pointer: string, visit: 
   });
 }
 
-export type Visit = (node: Fields, kind: Kind, pointer: string) => Fields | undefined;
+export type RequestRecord = (node: Fields, kind: Kind, pointer: string) => Fields | undefined;
 
 /** Copies `value` from the leaves up, putting what `visit` returns in place of each object. */
-export function transform<T>(value: T, kind: Kind, visit: Visit): T {
+export function transform<T>(value: T, kind: Kind, visit: RequestRecord): T {
   const step: VisitChild = (current, currentKind, pointer) => {
     const copy = mapChildren(current, currentKind, pointer, step);
     return isFields(copy) && !currentKind.endsWith('{}') ? visit(copy, currentKind, pointer) : copy;

@@ -1,4 +1,5 @@
-import type { RouteSettings } from '../config/route-schema.js';
+import type { RouteSettings } from '../config/schema/route.js';
+import type { Trust } from '../config/trust.js';
 import { hasBody } from '../http/body.js';
 import type { Exchange, HeaderMap } from '../http/exchange.js';
 import { describeError, HttpProblem } from '../http/problem.js';
@@ -8,8 +9,6 @@ import type { Call } from '../upstream/call.js';
 import { outgoingHeaders } from '../upstream/headers.js';
 import type { Service } from '../upstream/service.js';
 import { StreamedBody } from '../upstream/streamed-body.js';
-import type { Trust } from '../upstream/trust.js';
-import { endsHere } from './diagnostics.js';
 import { mapLocation } from './location.js';
 import { hold, relay, relayedHeaders } from './relay.js';
 
@@ -72,4 +71,23 @@ export class Forwarder {
     const path = exchange.isBare ? '' : exchange.path;
     return { method, path, search, headers, body, timeout, mayRetry: !noBuffer, exchange, cancellation };
   }
+}
+
+/**
+ * The rules for OPTIONS and TRACE. True when the gateway has answered as the last hop;
+ * otherwise `Max-Forwards` in the `outgoing` headers counts one hop less (RFC 9110, 7.6.2).
+ */
+function endsHere({ ctx, method }: Exchange, outgoing: HeaderMap, routeMethods: readonly string[]): boolean {
+  if (method !== 'OPTIONS' && method !== 'TRACE') return false;
+  // Its echo would show the client the tokens and passwords that the gateway adds.
+  if (method === 'TRACE' && !routeMethods.includes(method))
+    throw new HttpProblem(501, 'TRACE is not passed on.');
+  const hops = String(outgoing['max-forwards']);
+  if (!/^\d{1,15}$/.test(hops)) return false;
+  if (Number(hops) > 0) {
+    outgoing['max-forwards'] = String(Number(hops) - 1);
+    return false;
+  }
+  ctx.status = 204;
+  return true;
 }

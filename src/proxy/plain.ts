@@ -1,5 +1,5 @@
-import { passGate, type Gate, type Guard } from '../auth/guard.js';
-import type { RouteSettings } from '../config/route-schema.js';
+import { enforceCheck, type EndpointCheck, type RouteAuth } from '../auth/route-auth.js';
+import type { RouteSettings } from '../config/schema/route.js';
 import type { Exchange } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
 import type { Service } from '../upstream/service.js';
@@ -8,8 +8,8 @@ import type { Forwarder } from './forwarder.js';
 export interface PlainProxyParts {
   upstream: Service | undefined;
   /** The gate of the route's own endpoint, which a plain request must pass as well. */
-  gate: Gate | undefined;
-  guard: Guard;
+  check: EndpointCheck | undefined;
+  auth: RouteAuth;
   forwarder: Forwarder;
 }
 
@@ -18,7 +18,7 @@ export function createPlainProxy(
   route: RouteSettings,
   parts: PlainProxyParts,
 ): (exchange: Exchange) => Promise<void> {
-  const { upstream, gate, guard, forwarder } = parts;
+  const { upstream, check, auth, forwarder } = parts;
   // An upstream with a base path tells /base from /base/ itself; a redirect here could loop with its own.
   const addsSlash = [route.upstream]
     .flat()
@@ -35,9 +35,10 @@ export function createPlainProxy(
     return Promise.resolve();
   }
 
-  if (!gate) return forward;
+  if (!check) return forward;
   return async (exchange) => {
-    if (!(exchange.method === 'OPTIONS' && route.options_passthrough)) await passGate(exchange, gate, guard);
+    if (!(exchange.method === 'OPTIONS' && route.options_passthrough))
+      await enforceCheck(exchange, check, auth);
     await forward(exchange);
   };
 }

@@ -2,11 +2,10 @@ import type { ClientRequest, IncomingMessage } from 'node:http';
 import { Agent } from 'node:https';
 import { isIP, type Socket } from 'node:net';
 import httpProxy from 'http-proxy';
+import type { Trust } from '../config/trust.js';
 import { isTransferCoded } from '../http/body.js';
 import type { Exchange, HeaderMap } from '../http/exchange.js';
-import type { Destination } from '../upstream/call.js';
-import { CallFailure } from '../upstream/failure.js';
-import type { Trust } from '../upstream/trust.js';
+import { CallFailure, type Destination } from '../upstream/call.js';
 
 export interface TunnelOptions {
   /** Until the service's answer, in milliseconds. */

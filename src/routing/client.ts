@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import { BlockList, isIP } from 'node:net';
-import type { ServerSettings } from '../config/schema.js';
+import type { ServerSettings } from '../config/schema/config.js';
 import type { Client } from '../http/exchange.js';
-import { isAuthority } from './target.js';
+import { isAuthority } from './request.js';
 
 export type ClientReader = (request: IncomingMessage, authority: string) => Client;
 
@@ -61,4 +61,15 @@ export function createClientReader(server: ServerSettings): ClientReader {
       prefix: /^(\/[\w.~%-]+)+$/.test(prefix) ? prefix : publicPrefix,
     };
   };
+}
+
+/** What an address is counted as: an IPv6 client owns a whole /64. */
+export function networkOf(ip: string): string {
+  if (!ip.includes(':')) return ip;
+  const [head = [], tail = []] = ip.split('::').map((half) => (half === '' ? [] : half.split(':')));
+  const zeros = Array.from({ length: 8 - head.length - tail.length }, () => '0');
+  return [...head, ...zeros, ...tail]
+    .slice(0, 4)
+    .map((group) => Number.parseInt(group, 16))
+    .join(':');
 }

@@ -1,5 +1,5 @@
 import { unescape } from 'node:querystring';
-import type { RouteSettings } from '../config/route-schema.js';
+import type { RouteSettings } from '../config/schema/route.js';
 import { OWN_PATH } from '../http/own-routes.js';
 import { HttpProblem } from '../http/problem.js';
 import { compileHost, isEveryHost, type Host, type HostTest } from './hosts.js';

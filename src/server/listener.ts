@@ -5,7 +5,7 @@ import { Server as NetServer, type AddressInfo, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { SecureContextOptions } from 'node:tls';
 import { readPem } from '../config/keys.js';
-import type { ServerSettings } from '../config/schema.js';
+import type { ServerSettings } from '../config/schema/config.js';
 import type { Address } from '../config/values.js';
 import { cutIfStalled } from '../http/closing.js';
 
@@ -15,7 +15,7 @@ export interface Handlers {
 }
 
 const LIMITS = {
-  // Room for a login cookie that holds large tokens.
+  // MemoryBudget for a login cookie that holds large tokens.
   maxHeaderSize: 64 * 1024,
   // An upload may take any time, as long as it moves.
   requestTimeout: 0,

@@ -1,7 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { Counters } from './counters.js';
-import { Logouts } from './logouts.js';
-import type { Store } from './store.js';
+import type { SessionSpan, Store } from './store.js';
 
 const MAX_VALUE_BYTES = 32 * 2 ** 20;
 const BYTES_PER_ENTRY = 128;
@@ -35,9 +34,40 @@ export function createMemoryStore(): Store {
     },
     count: (key, windowMs) => Promise.resolve(counters.count(key, windowMs)),
     uncount: (key) => Promise.resolve(counters.uncount(key)),
-    startLogin: () => Promise.resolve(),
-    endLogin: (login) => Promise.resolve(logouts.add(login)),
-    isLive: (login) => !logouts.has(login),
+    startSession: () => Promise.resolve(),
+    endSession: (session) => Promise.resolve(logouts.add(session)),
+    isLive: (session) => !logouts.has(session),
     close: () => Promise.resolve(),
   };
+}
+
+const MAX_LOGOUTS = 100_000;
+
+/** The logins that were ended in this process, for as long as their cookies could still be used. */
+class Logouts {
+  readonly #ended = new Map<string, Omit<SessionSpan, 'id'>>();
+  /** Every login that started up to this time counts as ended. */
+  #horizon = -Infinity;
+
+  has({ id, startedAt }: SessionSpan): boolean {
+    return startedAt <= this.#horizon || this.#ended.has(id);
+  }
+
+  add({ id, startedAt, endsAt }: SessionSpan): void {
+    this.#ended.set(id, { startedAt, endsAt });
+    if (this.#ended.size > MAX_LOGOUTS) this.#makeRoom();
+  }
+
+  // Forgetting a logout would revive its cookie, so all logins as old as a forgotten one end with it.
+  #makeRoom(): void {
+    const now = Date.now();
+    for (const [id, { endsAt }] of this.#ended) {
+      if (endsAt <= now) this.#ended.delete(id);
+    }
+    const oldestFirst = [...this.#ended].toSorted(([, a], [, b]) => a.startedAt - b.startedAt);
+    for (const [id, { startedAt }] of oldestFirst.slice(0, -0.9 * MAX_LOGOUTS)) {
+      this.#horizon = Math.max(this.#horizon, startedAt);
+      this.#ended.delete(id);
+    }
+  }
 }

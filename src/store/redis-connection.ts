@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { isIP } from 'node:net';
 import { unescape } from 'node:querystring';
 import { Redis, type RedisOptions } from 'ioredis';
+import { createTrust } from '../config/trust.js';
 import type { Log } from '../observe/log.js';
-import { createTrust } from '../upstream/trust.js';
 
 const COMMAND_TIMEOUT_MS = 1000;
 const SILENCE_MS = 2000;

@@ -7,8 +7,8 @@ import { StoreDown, type Store } from './store.js';
 /** The version covers the layout of every key and value. */
 const PREFIX = 'meldgate:v1:';
 /** How long Redis's word that a login is live is believed, and so how late another replica's logout holds. */
-const BELIEF_MS = 500;
-const MAX_BELIEFS = 20_000;
+const LIVE_CACHE_MS = 500;
+const MAX_LIVE_CACHE_ENTRIES = 20_000;
 
 const COUNT = `
   local count = redis.call('INCR', KEYS[1])
@@ -33,14 +33,14 @@ function ask<Answer>(command: Promise<Answer>): Promise<Answer> {
 /** The store of many replicas. It lists logins, not logouts, so that lost data revives no cookie. */
 export async function openRedisStore(location: string, log: Log): Promise<Store> {
   const { redis, close } = await connectToRedis(location, log);
-  const believedUntil = new LRUCache<string, number>({ max: MAX_BELIEFS });
+  const liveUntil = new LRUCache<string, number>({ max: MAX_LIVE_CACHE_ENTRIES });
   const lookUps = new SingleFlight<boolean>();
   const isUp = (): boolean => redis.status === 'ready';
 
   async function lookUp(id: string): Promise<boolean> {
     const askedAt = performance.now();
     const isLive = (await ask(redis.exists(keyOf('login', id)))) === 1;
-    if (isLive) believedUntil.set(id, askedAt + BELIEF_MS);
+    if (isLive) liveUntil.set(id, askedAt + LIVE_CACHE_MS);
     return isLive;
   }
 
@@ -62,15 +62,15 @@ export async function openRedisStore(location: string, log: Log): Promise<Store>
     async uncount(key) {
       await ask(redis.eval(UNCOUNT, 1, keyOf('count', key)));
     },
-    async startLogin({ id, endsAt }) {
+    async startSession({ id, endsAt }) {
       await ask(redis.set(keyOf('login', id), '1', 'PX', wholeMs(endsAt - Date.now())));
     },
-    async endLogin({ id }) {
+    async endSession({ id }) {
       await ask(redis.del(keyOf('login', id)));
-      believedUntil.delete(id);
+      liveUntil.delete(id);
     },
     isLive: ({ id }) =>
-      (isUp() && (believedUntil.get(id) ?? 0) > performance.now()) || lookUps.run(id, () => lookUp(id)),
+      (isUp() && (liveUntil.get(id) ?? 0) > performance.now()) || lookUps.run(id, () => lookUp(id)),
     close: () => Promise.resolve(close()),
   };
 }

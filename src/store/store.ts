@@ -7,7 +7,7 @@ export interface Count {
 }
 
 /** One sign-in, as far as the store knows it. Times are in milliseconds since 1970. */
-export interface LoginSpan {
+export interface SessionSpan {
   readonly id: string;
   readonly startedAt: number;
   readonly endsAt: number;
@@ -28,10 +28,10 @@ export interface Store {
   count(key: string, windowMs: number): Promise<Count>;
   /** Takes one hit back. */
   uncount(key: string): Promise<void>;
-  startLogin(login: LoginSpan): Promise<void>;
-  endLogin(login: LoginSpan): Promise<void>;
+  startSession(session: SessionSpan): Promise<void>;
+  endSession(session: SessionSpan): Promise<void>;
   /** False once the login was ended. It answers at once where it can, as every request by cookie asks. */
-  isLive(login: LoginSpan): boolean | Promise<boolean>;
+  isLive(session: SessionSpan): boolean | Promise<boolean>;
   close(): Promise<void>;
 }
 

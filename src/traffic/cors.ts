@@ -1,7 +1,7 @@
-import type { RouteSettings } from '../config/route-schema.js';
+import type { RouteSettings } from '../config/schema/route.js';
 import type { Exchange } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
-import { compileOrigins } from '../routing/origins.js';
+import { compileOrigins } from '../routing/hosts.js';
 
 const EXPOSED = 'X-Aggregator-Complete, X-Aggregator-Failed, Server-Timing, X-Request-Id, Retry-After';
 const PREFLIGHT_SECONDS = '600';

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
-import { networkOf } from '../auth/network.js';
-import type { RouteSettings } from '../config/route-schema.js';
+import type { RouteSettings } from '../config/schema/route.js';
 import type { Exchange, User } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
+import { networkOf } from '../routing/client.js';
 import { Counters } from '../store/counters.js';
 import type { Store } from '../store/store.js';
 

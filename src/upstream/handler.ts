@@ -1,16 +1,4 @@
-import type { DefaultState, Middleware, ParameterizedContext } from 'koa';
-import type { User } from '../http/exchange.js';
-
-interface State extends DefaultState {
-  /** Absent when the caller is not signed in. */
-  user?: User;
-}
-
-/** Koa's context, with the caller in `ctx.state.user`. */
-export type HandlerContext = ParameterizedContext<State>;
-
-/** Koa middleware, with the caller in `ctx.state.user`. */
-export type Handler = Middleware<State>;
+import type { Handler } from '../http/handler.js';
 
 /** The key under which a handler that documents itself carries its OpenAPI document. */
 export const DOCUMENT = Symbol('document');

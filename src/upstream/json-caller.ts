@@ -1,4 +1,4 @@
-import type { RouteSettings } from '../config/route-schema.js';
+import type { RouteSettings } from '../config/schema/route.js';
 import type { Cancellation } from '../http/cancellation.js';
 import type { Exchange } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';

@@ -1,14 +1,14 @@
 import type { Middleware } from 'koa';
-import type { RouteSettings } from '../config/route-schema.js';
+import type { RouteSettings } from '../config/schema/route.js';
+import { createTrust, type Trust } from '../config/trust.js';
 import type { Log } from '../observe/log.js';
 import type { Observer } from '../observe/observer.js';
-import { Balancer } from './balancer.js';
 import { serviceNameOf } from './handler.js';
 import type { CallHook } from './hooks.js';
-import { InProcess, namedHandler } from './in-process.js';
-import type { FixedHeaders, Instances } from './instance.js';
+import { Balancer } from './instances/balancer.js';
+import { InProcess, namedHandler } from './instances/in-process.js';
+import type { FixedHeaders, Instances } from './instances/instance.js';
 import { Service } from './service.js';
-import { createTrust, type Trust } from './trust.js';
 import { createWebClient, type WebClient } from './web-client.js';
 
 export interface OutboundParts {

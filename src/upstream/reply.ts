@@ -5,7 +5,7 @@ import type { Cancellable, Cancellation } from '../http/cancellation.js';
 import type { HeaderMap } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
 import type { ServiceAddress } from './address.js';
-import { CallFailure } from './failure.js';
+import { CallFailure } from './call.js';
 
 const READ_AHEAD_BYTES = 64 * 1024;
 

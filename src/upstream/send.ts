@@ -1,9 +1,7 @@
 import { withParameters } from '../http/query.js';
-import type { Call, Destination } from './call.js';
-import { CallFailure } from './failure.js';
-import { isOutage } from './health.js';
-import type { Instance, Instances } from './instance.js';
-import { followRedirect, MAX_REDIRECTS } from './redirect.js';
+import { CallFailure, type Call, type Destination } from './call.js';
+import { isOutage } from './instances/circuit-breaker.js';
+import type { Instance, Instances } from './instances/instance.js';
 import { Reply } from './reply.js';
 import { StreamedBody } from './streamed-body.js';
 
@@ -30,8 +28,8 @@ export async function send(instances: Instances, firstCall: Call, maxBytes?: num
     }
     const kind = failure instanceof CallFailure ? failure.kind : undefined;
     const isNetworkError = kind === 'unreachable' || kind === 'broken';
-    if (isNetworkError || kind === 'slow' || isOutage(reply.status)) instance.health?.failed();
-    else if (!failure) instance.health?.succeeded();
+    if (isNetworkError || kind === 'slow' || isOutage(reply.status)) instance.breaker?.failed();
+    else if (!failure) instance.breaker?.succeeded();
 
     const isWorthRetrying = isNetworkError || (!isWhole && (reply.status === 502 || reply.status === 504));
     const other = isWorthRetrying && mayRetry && isSafeToRepeat(call, reply) && instances.pick(instance);
@@ -90,4 +88,25 @@ function dispatch(
     call.exchange,
   );
   return reply;
+}
+
+export const MAX_REDIRECTS = 5;
+
+const REDIRECTS = new Set([301, 302, 303, 307, 308]);
+
+/** The call that a redirect asks for, if the reply is one. Another origin never gets the caller's identity. */
+function followRedirect(
+  call: Call,
+  from: Destination,
+  { status, headers }: Reply,
+): [Call, Destination] | undefined {
+  if (!REDIRECTS.has(status) || typeof headers.location !== 'string') return undefined;
+  const { address } = from;
+  const url = URL.parse(headers.location, address.origin + from.target);
+  if (url?.origin !== address.origin) throw new CallFailure('redirected');
+  const next = { ...from, target: url.pathname + withParameters(url.search, address.search) };
+  const becomesGet = status === 303 ? call.method !== 'HEAD' : status < 303 && call.method === 'POST';
+  if (!becomesGet) return [call, next];
+  next.headers = { ...from.headers, 'content-type': undefined, 'content-encoding': undefined };
+  return [{ ...call, method: 'GET', body: undefined }, next];
 }

@@ -1,13 +1,11 @@
 import { HttpProblem } from '../http/problem.js';
 import { GIVEN_UP, type Observer } from '../observe/observer.js';
-import type { Answer, Call, Destination } from './call.js';
+import { RecentCalls } from '../observe/recent-calls.js';
+import { CallFailure, type Answer, type Call, type Destination } from './call.js';
 import { decompress } from './decompress.js';
-import { CallFailure } from './failure.js';
-import type { CallHook } from './hooks.js';
-import type { Instances } from './instance.js';
-import { RecentCalls } from './recent.js';
+import { runHooks, type CallHook } from './hooks.js';
+import type { Instances } from './instances/instance.js';
 import type { Reply } from './reply.js';
-import { runHooks } from './run-hooks.js';
 import { destinationAt, pickOrFail, send } from './send.js';
 
 export interface ServiceOptions {
@@ -35,7 +33,7 @@ export class Service {
 
   /** The instances whose circuit is closed. */
   get instancesUp(): number {
-    return this.#instances.all.filter(({ health }) => !health?.isOpen).length;
+    return this.#instances.all.filter(({ breaker }) => !breaker?.isOpen).length;
   }
 
   /** Resolves as soon as the answer's headers are in; its body streams. Redirects are not followed. */
@@ -58,12 +56,12 @@ export class Service {
   async connect(call: Call, open: (destination: Destination) => Promise<void>): Promise<void> {
     await this.#prepare(call);
     const instance = pickOrFail(this.#instances);
-    if (!instance.health) throw new HttpProblem(501, 'This service takes no WebSocket.');
+    if (!instance.breaker) throw new HttpProblem(501, 'This service takes no WebSocket.');
     try {
       await open(destinationAt(instance, call));
-      instance.health.succeeded();
+      instance.breaker.succeeded();
     } catch (error) {
-      if (error instanceof CallFailure && !call.cancellation?.reason) instance.health.failed();
+      if (error instanceof CallFailure && !call.cancellation?.reason) instance.breaker.failed();
       throw error;
     }
   }

@@ -1,6 +1,6 @@
 import type { Agent, RequestInit } from 'undici';
+import { createTrust, type Trust } from '../config/trust.js';
 import { basicAuthorization } from './address.js';
-import { createTrust, type Trust } from './trust.js';
 
 const TIMEOUT_MS = 10_000;
 const MAX_BYTES = 32 * 2 ** 20;

@@ -1,9 +1,9 @@
 import { hashSync } from 'bcryptjs';
 import { describe, expect, it, vi } from 'vitest';
-import { Limiter } from '../../src/auth/limiter.js';
 import { matchesBcrypt } from '../../src/auth/password/bcrypt.js';
 import { Throttle } from '../../src/auth/password/throttle.js';
 import { Refusal } from '../../src/auth/refusal.js';
+import { Semaphore } from '../../src/auth/semaphore.js';
 import { createMemoryStore } from '../../src/store/memory.js';
 import { send } from '../support/client.js';
 import { basic } from '../support/tokens.js';
@@ -90,7 +90,7 @@ describe('the throttle', () => {
 
   it('forgets no guesses over a flood of names that grow when they are folded', async () => {
     skipAhead(0);
-    const [throttle, lane] = [new Throttle(createMemoryStore()), new Limiter(1)];
+    const [throttle, lane] = [new Throttle(createMemoryStore()), new Semaphore(1)];
     const guess = (name: string) =>
       throttle.attempt('192.0.2.1', name, lane, () => Promise.reject(new Refusal())).catch(() => {});
     for (let n = 0; n < 10; n++) await guess('alice');

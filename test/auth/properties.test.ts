@@ -2,9 +2,9 @@ import { posix } from 'node:path';
 import { unescape } from 'node:querystring';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { Limiter } from '../../src/auth/limiter.js';
-import { createIssuer } from '../support/tokens.js';
+import { Semaphore } from '../../src/auth/semaphore.js';
 import { runs } from '../support/seed.js';
+import { createIssuer } from '../support/tokens.js';
 import { ALICE, FIELDS, logIn, postForm, startGuarded } from './setup.js';
 
 const character = fc
@@ -117,7 +117,7 @@ describe('whatever a client sends', () => {
   });
 
   it('costly checks run a few at a time, and the line for them has an end', async () => {
-    const limiter = new Limiter(2);
+    const limiter = new Semaphore(2);
     let [running, most] = [0, 0];
     const job = async () => {
       most = Math.max(most, ++running);

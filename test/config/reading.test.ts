@@ -2,9 +2,9 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterEach, describe, expect, it, vi } from 'vitest';
-import { listenAddress } from '../../src/config/listen.js';
 import { ConfigError } from '../../src/config/problems.js';
 import { readConfig } from '../../src/config/read.js';
+import { listenAddress } from '../../src/config/schema/config.js';
 import { folderWith } from '../support/command.js';
 import { runs } from '../support/seed.js';
 

@@ -2,11 +2,11 @@ import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { openEndpoints } from '../../src/aggregate/endpoint.js';
 import { parseConfig } from '../../src/config/parse.js';
-import { Catalogue } from '../../src/federation/catalogue.js';
 import { createEngine } from '../../src/federation/engine.js';
-import { withPlanCache } from '../../src/federation/plan-cache.js';
-import { buildSchema } from '../../src/federation/schema.js';
-import { LogBook } from '../../src/observe/log.js';
+import { DocumentStore } from '../../src/federation/model/document-store.js';
+import { buildSchema } from '../../src/federation/model/schema.js';
+import { withPlanCache } from '../../src/federation/plan/planner.js';
+import { LogWriter } from '../../src/observe/log.js';
 import { Outbound } from '../../src/upstream/outbound.js';
 import { folderWith } from '../support/command.js';
 import { freePort, serve, service } from '../support/servers.js';
@@ -20,10 +20,10 @@ function catalogueOf(endpoints: object[], parts = {}) {
     routes: [{ name: 'api', aggregation, aggregate_endpoints: endpoints }],
   });
   const route = settings.routes[0]!;
-  const { log } = new LogBook(settings.logging, { write() {} });
+  const { log } = new LogWriter(settings.logging, { write() {} });
   const outbound = new Outbound(route, { log, observers: [], callHooks: [], handlers: new Map() });
   const opened = openEndpoints(route, outbound, () => undefined);
-  const catalogue = new Catalogue(route, {
+  const catalogue = new DocumentStore(route, {
     endpoints: opened,
     web: outbound.web,
     log,

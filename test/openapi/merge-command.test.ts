@@ -5,7 +5,7 @@ import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import yaml from 'js-yaml';
 import { afterEach, expect, it, onTestFinished, vi } from 'vitest';
-import { mergeCommand } from '../../src/cli/openapi-merge.js';
+import { mergeCommand } from '../../src/cli/openapi.js';
 import { folderWith, integer, text, withSchemas } from './support/documents.js';
 
 afterEach(() => vi.restoreAllMocks());

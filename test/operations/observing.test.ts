@@ -1,6 +1,6 @@
 import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-node';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { LogBook } from '../../src/observe/log.js';
+import { LogWriter } from '../../src/observe/log.js';
 import { aggregating, status } from '../aggregate/support.js';
 import { startBrowser } from '../support/browser.js';
 import { send } from '../support/client.js';
@@ -69,7 +69,7 @@ describe('the text log', () => {
     ['panic', ['FATAL']],
   ] as const)('has at the level %s only %j', (level, expected) => {
     let written = '';
-    const book = new LogBook(
+    const book = new LogWriter(
       { level, in_json: false, no_color: false },
       { write: (lines) => (written += lines) },
     );
@@ -80,7 +80,7 @@ describe('the text log', () => {
 
   it("keeps a user's text on its line", () => {
     let written = '';
-    const book = new LogBook(
+    const book = new LogWriter(
       { level: 'info', in_json: false, no_color: false },
       { write: (lines) => (written += lines) },
     );

@@ -56,9 +56,9 @@ function behavesAsAStore(locate: () => Promise<string>) {
   it('ends one login and no other', async () => {
     const store = await ready();
     const [first, second] = [loginOf('first'), loginOf('second')];
-    for (const login of [first, second]) await store.startLogin(login);
+    for (const session of [first, second]) await store.startSession(session);
     expect(await store.isLive(first)).toBe(true);
-    await store.endLogin(first);
+    await store.endSession(first);
     expect([await store.isLive(first), await store.isLive(second)]).toEqual([false, true]);
   });
 }
@@ -68,9 +68,9 @@ describe('the memory store', () => {
 
   it('revives no login when logouts fill it, and ends only the oldest', async () => {
     const { store } = await open('memory');
-    const ended = Array.from({ length: 120_000 }, (_item, index) => loginOf(`login ${index}`, index));
-    for (const login of ended) await store.endLogin(login);
-    expect(ended.filter((login) => store.isLive(login))).toEqual([]);
+    const ended = Array.from({ length: 120_000 }, (_item, index) => loginOf(`session ${index}`, index));
+    for (const session of ended) await store.endSession(session);
+    expect(ended.filter((session) => store.isLive(session))).toEqual([]);
     expect([store.isLive(loginOf('old', 5)), store.isLive(loginOf('recent', 60_000))]).toEqual([false, true]);
   });
 
@@ -110,12 +110,12 @@ describeWith(['redis'], 'the Redis store, over TLS and with a password', () => {
     const { store } = await open(redis.url);
     await expect(store.count('key', MINUTE)).rejects.toThrow(StoreDown);
     await redis.restart();
-    const login = loginOf('id');
-    await vi.waitFor(() => store.startLogin(login), SOON);
+    const session = loginOf('id');
+    await vi.waitFor(() => store.startSession(session), SOON);
     redis.freeze();
-    await expect(store.isLive(login)).rejects.toThrow(StoreDown);
+    await expect(store.isLive(session)).rejects.toThrow(StoreDown);
     await expect.poll(() => store.isUp, SOON).toBe(false);
     redis.thaw();
-    await expect.poll(() => store.isLive(login), SOON).toBe(true);
+    await expect.poll(() => store.isLive(session), SOON).toBe(true);
   });
 });

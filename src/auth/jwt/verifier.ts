@@ -2,12 +2,11 @@ import type { KeyObject } from 'node:crypto';
 import type { CryptoKey, JWTPayload, JWTVerifyOptions } from 'jose';
 import { decodeProtectedHeader } from 'jose/decode/protected_header';
 import { jwtVerify } from 'jose/jwt/verify';
-import type { JwtCheckSettings } from '../../config/auth-schema.js';
 import { importVerificationKey } from '../../config/keys.js';
+import type { JwtCheckSettings } from '../../config/schema/auth.js';
 import type { WebClient } from '../../upstream/web-client.js';
-import { identityOf, type Verified } from '../identity.js';
+import { identityOf, VerifiedCache, type Verified } from '../identity.js';
 import { ProviderFailure, Refusal } from '../refusal.js';
-import { VerifiedCache } from '../verified-cache.js';
 import { readClaims, scopesIn, usernameIn } from './claims.js';
 import { KeySet } from './key-set.js';
 

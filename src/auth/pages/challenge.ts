@@ -1,9 +1,9 @@
-import type { AuthSettings } from '../../config/auth-schema.js';
+import type { AuthSettings } from '../../config/schema/auth.js';
 import type { Exchange } from '../../http/exchange.js';
 import { wantsHtml } from '../../http/pages.js';
 import { HttpProblem } from '../../http/problem.js';
 import { bearerToken } from '../jwt/verifier.js';
-import { takesPasswords } from './screens.js';
+import { takesPasswords } from './login-views.js';
 
 // Over plain http, browsers send no Sec-Fetch headers.
 function isBrowser({ ctx }: Exchange): boolean {

@@ -1,7 +1,7 @@
 import { unescape } from 'node:querystring';
 import type { Exchange, Identity } from '../../http/exchange.js';
 import { canonicalPath, foldCase, readingsOf } from '../../routing/paths.js';
-import { methodOverrides, type Access, type Demand } from '../access.js';
+import { methodOverrides, type AccessPolicy, type Requirement } from '../policy/access-policy.js';
 import { rootOf } from './urls.js';
 
 /** The URL that another proxy asks about. Bytes beyond ASCII are escaped, or they would be read as Latin-1. */
@@ -32,11 +32,11 @@ function pathsOf(exchange: Exchange, path: string): string[] {
 }
 
 /** What the request in `X-Forwarded-Uri` and `-Method` needs. What is missing or unclear fits every rule. */
-export function forwardedDemand(exchange: Exchange, access: Access): Demand {
+export function forwardedRequirement(exchange: Exchange, access: AccessPolicy): Requirement {
   // No URL holds a space, but a header that came twice does.
   const [, path = '', search = ''] = /^([^?\s]*)(\?\S*)?$/.exec(forwardedUri(exchange)) ?? [];
   const method = exchange.ctx.get('x-forwarded-method').toUpperCase();
-  return access.demandOfAny(
+  return access.requirementOfAny(
     path !== '' && /^[A-Z-]+$/.test(method) ? [method, ...methodOverrides(exchange, search)] : undefined,
     isCanonical(path) ? pathsOf(exchange, path) : undefined,
   );

@@ -2,21 +2,21 @@ import { readBody } from '../../http/body.js';
 import type { Exchange } from '../../http/exchange.js';
 import type { OwnRouter } from '../../http/own-routes.js';
 import { HttpProblem } from '../../http/problem.js';
-import type { Logins } from '../login/logins.js';
-import type { Origins } from '../origin.js';
 import type { Passwords } from '../password/passwords.js';
+import type { Origins } from '../policy/origins.js';
 import type { OidcProvider } from '../provider/oidc.js';
+import type { Sessions } from '../session/sessions.js';
+import type { LoginViews } from './login-views.js';
 import type { OidcFlow } from './oidc-flow.js';
-import type { Reception } from './reception.js';
-import type { Screens } from './screens.js';
+import type { SignInResponder } from './sign-in-responder.js';
 import { nextUrl, ownPageUrl, requestedUrl, seeOther } from './urls.js';
 
 const MAX_FORM_BYTES = 32 * 1024;
 
 export interface LoginPagesParts {
-  screens: Screens;
-  reception: Reception;
-  logins: Logins;
+  views: LoginViews;
+  responder: SignInResponder;
+  sessions: Sessions;
   origins: Origins;
   passwords: Passwords | undefined;
   oidc: { provider: OidcProvider; flow: OidcFlow } | undefined;
@@ -39,13 +39,13 @@ export class LoginPages {
   }
 
   mount(router: OwnRouter): void {
-    const { screens, oidc } = this.#parts;
+    const { views, oidc } = this.#parts;
     router.get('/login', ({ exchange }) => {
       const news = exchange.search === '?signed_out' ? 'You are signed out.' : undefined;
-      screens.sendLogin(exchange, 200, { next: nextUrl(exchange), news });
+      views.sendLogin(exchange, 200, { next: nextUrl(exchange), news });
     });
     router.post('/login', ({ exchange }) => this.#logIn(exchange));
-    router.get('/logout', ({ exchange }) => screens.sendLogout(exchange, 200));
+    router.get('/logout', ({ exchange }) => views.sendLogout(exchange, 200));
     router.post('/logout', ({ exchange }) => this.#logOut(exchange));
     oidc?.flow.mount(router);
   }
@@ -79,15 +79,15 @@ export class LoginPages {
   ): Promise<void> {
     const credentials = { username: form.get('username') ?? '', password: form.get('password') ?? '' };
     const screen = { next, username: credentials.username, alert: 'Wrong username or password.' };
-    return this.#parts.reception.receive(exchange, screen, () =>
+    return this.#parts.responder.receive(exchange, screen, () =>
       passwords.check(exchange.client.ip, credentials),
     );
   }
 
   async #logOut(exchange: Exchange): Promise<void> {
-    const { logins, origins, oidc } = this.#parts;
+    const { sessions, origins, oidc } = this.#parts;
     origins.refuseForeignPost(exchange);
-    const account = await logins.end(exchange);
+    const account = await sessions.end(exchange);
     // The login has ended here even if the provider is down.
     const atProvider =
       account && oidc?.provider.owns(account)

@@ -3,15 +3,15 @@ import type { Exchange } from '../../http/exchange.js';
 import type { OwnRouter } from '../../http/own-routes.js';
 import { HttpProblem } from '../../http/problem.js';
 import type { Store } from '../../store/store.js';
-import { CookieJar } from '../login/cookie-jar.js';
-import { loginCookieName, NAME_SUFFIX_MARK } from '../login/cookie-names.js';
-import { Seal } from '../login/seal.js';
-import { SealedCookies } from '../login/sealed-cookies.js';
-import type { Origins } from '../origin.js';
+import type { Origins } from '../policy/origins.js';
 import type { OidcSettings } from '../provider/discovery.js';
 import type { Flow, OidcProvider } from '../provider/oidc.js';
 import { Refusal, type RefusalLog } from '../refusal.js';
-import type { Reception } from './reception.js';
+import { CookieJar } from '../session/cookie-jar.js';
+import { loginCookieName, NAME_SUFFIX_MARK } from '../session/cookie-names.js';
+import { Seal } from '../session/seal.js';
+import { SealedCookies } from '../session/sealed-cookies.js';
+import type { SignInResponder } from './sign-in-responder.js';
 import { localUrl, nextUrl, ownPageUrl, seeOther } from './urls.js';
 
 const FLOW_MS = 10 * 60_000;
@@ -24,7 +24,7 @@ export interface OidcFlowParts {
   keys: readonly string[];
   settings: OidcSettings;
   provider: OidcProvider;
-  reception: Reception;
+  responder: SignInResponder;
   origins: Origins;
   store: Store;
   logRefusal: RefusalLog;
@@ -69,7 +69,7 @@ export class OidcFlow {
   }
 
   async start(exchange: Exchange, wanted: string): Promise<void> {
-    const { provider, reception } = this.#parts;
+    const { provider, responder } = this.#parts;
     const next = localUrl(exchange, wanted.length > MAX_NEXT_LENGTH ? undefined : wanted);
     const redirectUri = this.#redirectUri(exchange);
     const flow = { state: randomText(), nonce: randomText(), verifier: randomText(), redirectUri, next };
@@ -81,19 +81,19 @@ export class OidcFlow {
       await this.#cookies.write(exchange, this.#cookieFor(flow.state), flow, FLOW_MS);
       seeOther(exchange, url);
     } catch (error) {
-      reception.turnAway(exchange, { next }, error);
+      responder.turnAway(exchange, { next }, error);
     }
   }
 
   async #finish(exchange: Exchange): Promise<void> {
-    const { provider, reception, store, logRefusal } = this.#parts;
+    const { provider, responder, store, logRefusal } = this.#parts;
     const state = new URLSearchParams(exchange.search).get('state') ?? '';
     const flow = await this.#cookies.read(exchange, this.#cookieFor(state));
     const screen = {
       next: localUrl(exchange, flow?.next),
       alert: 'The identity provider did not sign you in.',
     };
-    await reception.receive(exchange, screen, async () => {
+    await responder.receive(exchange, screen, async () => {
       if (flow?.state !== state || (await store.count(`callback:${state}`, FLOW_MS)).count > 1) {
         logRefusal(exchange, new Refusal("the callback's state is unknown to this browser, expired or used"));
         throw new HttpProblem(400, 'This sign-in has expired or was used already. Please start again.');

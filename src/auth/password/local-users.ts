@@ -1,6 +1,6 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
-import type { AuthSettings } from '../../config/auth-schema.js';
-import { stampOf, type Account, type AccountSource } from '../account.js';
+import type { AuthSettings } from '../../config/schema/auth.js';
+import { stampOf, type Account, type AccountSource } from '../session/account.js';
 import { identityOf, type Verified } from '../identity.js';
 import { Refusal } from '../refusal.js';
 import { isBcryptHash, matchesBcrypt } from './bcrypt.js';

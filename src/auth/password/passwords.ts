@@ -1,7 +1,7 @@
-import type { Account, AccountSource } from '../account.js';
 import type { Verified } from '../identity.js';
-import { Limiter } from '../limiter.js';
 import { Refusal } from '../refusal.js';
+import { Semaphore } from '../semaphore.js';
+import type { Account, AccountSource } from '../session/account.js';
 import type { LocalUsers } from './local-users.js';
 import type { Throttle } from './throttle.js';
 
@@ -28,8 +28,8 @@ export class Passwords {
   readonly throttle: Throttle;
   readonly #users: LocalUsers;
   readonly #provider: PasswordSource | undefined;
-  readonly #localLane = new Limiter(BCRYPT_RUNS);
-  readonly #providerLane = new Limiter(GRANTS);
+  readonly #localSlots = new Semaphore(BCRYPT_RUNS);
+  readonly #providerSlots = new Semaphore(GRANTS);
 
   constructor(users: LocalUsers, provider: PasswordSource | undefined, throttle: Throttle) {
     this.#users = users;
@@ -49,8 +49,8 @@ export class Passwords {
     }
     // A local user's password, right or wrong, is never shown to the provider.
     const source = this.#provider && !this.#users.has(username) ? this.#provider : this.#users;
-    const lane = source === this.#users ? this.#localLane : this.#providerLane;
-    return this.throttle.attempt(ip, username, lane, () =>
+    const semaphore = source === this.#users ? this.#localSlots : this.#providerSlots;
+    return this.throttle.attempt(ip, username, semaphore, () =>
       share(async () => {
         const account = await source.signIn(username, password);
         return { account, ...(await source.identify(account)) };

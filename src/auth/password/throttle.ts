@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
 import { HttpProblem } from '../../http/problem.js';
+import { networkOf } from '../../routing/client.js';
 import { Counters } from '../../store/counters.js';
 import type { Store } from '../../store/store.js';
-import type { Limiter } from '../limiter.js';
-import { networkOf } from '../network.js';
 import { Refusal } from '../refusal.js';
+import type { Semaphore } from '../semaphore.js';
 
 const MAX_FAILURES = 10;
 const WINDOW_MS = 60_000;
@@ -41,12 +41,12 @@ export class Throttle {
   async attempt<Result>(
     ip: string,
     username: string,
-    lane: Limiter,
+    semaphore: Semaphore,
     check: () => Promise<Result>,
   ): Promise<Result> {
     const key = keyOf(ip, username);
     this.#unproven.count(key, WINDOW_MS);
-    const result = await lane.run(() => this.#counted(key, check));
+    const result = await semaphore.run(() => this.#counted(key, check));
     this.#unproven.uncount(key);
     return result;
   }

@@ -38,24 +38,24 @@ export function errorForAnswer(status: number, body: unknown): Denial | Provider
 }
 
 /** Finds the way in which a provider wants the client's credentials, and keeps to it from then on. */
-export class ClientWays<Way> {
-  #ways: readonly Way[];
+export class ClientAuthMethods<Method> {
+  #methods: readonly Method[];
 
-  constructor(ways: readonly Way[]) {
-    this.#ways = ways;
+  constructor(methods: readonly Method[]) {
+    this.#methods = methods;
   }
 
-  async ask<Answer>(request: (way: Way) => Promise<Answer>): Promise<Answer> {
+  async ask<Answer>(request: (method: Method) => Promise<Answer>): Promise<Answer> {
     let denial: Denial | undefined;
-    for (const way of this.#ways) {
+    for (const method of this.#methods) {
       try {
-        const answer = await request(way);
-        this.#ways = [way];
+        const answer = await request(method);
+        this.#methods = [method];
         return answer;
       } catch (error) {
         if (!(error instanceof Denial)) throw error;
         if (error.blamesGrant) {
-          this.#ways = [way];
+          this.#methods = [method];
           throw error;
         }
         if (!denial || denial.blamesClient) denial = error;
@@ -71,6 +71,6 @@ export function blameGateway(error: unknown): never {
 }
 
 /** For `catch` at a refresh, where a client secret that is out of date must not end every login. */
-export function spareLogin(error: unknown): never {
+export function keepSessionOnClientError(error: unknown): never {
   throw error instanceof Denial && error.rejectsClient ? new ProviderFailure(error) : error;
 }

@@ -1,8 +1,8 @@
 import * as client from 'openid-client';
-import type { AuthSettings } from '../../config/auth-schema.js';
+import type { AuthSettings } from '../../config/schema/auth.js';
 import type { WebClient } from '../../upstream/web-client.js';
 import { ProviderFailure } from '../refusal.js';
-import { ClientWays } from './denial.js';
+import { ClientAuthMethods } from './denial.js';
 import { fetchDocument } from './document.js';
 
 export type OidcSettings = NonNullable<AuthSettings['oidc']>;
@@ -10,7 +10,7 @@ export type OidcSettings = NonNullable<AuthSettings['oidc']>;
 export interface Discovered {
   /** For all that needs no client credentials. */
   config: client.Configuration;
-  ways: ClientWays<client.Configuration>;
+  methods: ClientAuthMethods<client.Configuration>;
 }
 
 const WELL_KNOWN = '/.well-known/openid-configuration';
@@ -54,6 +54,6 @@ export async function discover(settings: OidcSettings, web: WebClient): Promise<
   };
   return {
     config: configure(),
-    ways: new ClientWays(clientAuthentications(settings, metadata).map(configure)),
+    methods: new ClientAuthMethods(clientAuthentications(settings, metadata).map(configure)),
   };
 }

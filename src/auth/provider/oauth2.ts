@@ -2,14 +2,14 @@ import { Agent, type ClientRequestArgs, type IncomingMessage } from 'node:http';
 import { Agent as SecureAgent } from 'node:https';
 import type { Socket } from 'node:net';
 import type { AccessToken, ResourceOwnerPassword, WreckHttpOptions } from 'simple-oauth2';
-import type { AuthSettings } from '../../config/auth-schema.js';
-import type { Trust } from '../../upstream/trust.js';
-import { stampOf, type Account, type Tokens } from '../account.js';
+import type { AuthSettings } from '../../config/schema/auth.js';
+import type { Trust } from '../../config/trust.js';
 import type { Verified } from '../identity.js';
 import type { JwtVerifier } from '../jwt/verifier.js';
 import type { PasswordSource } from '../password/passwords.js';
 import { ProviderFailure } from '../refusal.js';
-import { blameGateway, ClientWays, errorForAnswer, spareLogin } from './denial.js';
+import { stampOf, type Account, type Tokens } from '../session/account.js';
+import { blameGateway, ClientAuthMethods, errorForAnswer, keepSessionOnClientError } from './denial.js';
 import { tokensIn, verifyIssued } from './tokens.js';
 
 type OAuth2Settings = NonNullable<AuthSettings['oauth2']>;
@@ -27,13 +27,13 @@ function agentFor(url: URL, trust: Trust): Agent {
   })();
 }
 
-async function openClients(settings: OAuth2Settings): Promise<ClientWays<ResourceOwnerPassword>> {
+async function openClients(settings: OAuth2Settings): Promise<ClientAuthMethods<ResourceOwnerPassword>> {
   const { ResourceOwnerPassword: Client } = await import('simple-oauth2');
   const { client_id: id, client_secret: secret, params_as_json: inJson } = settings;
   const url = new URL(settings.token_url);
   // RFC 6749 wants the credentials form-encoded, but many providers compare them raw.
   const modes = /^[\w.~-]*$/.test(id + secret) ? (['loose'] as const) : (['loose', 'strict'] as const);
-  return new ClientWays(
+  return new ClientAuthMethods(
     modes.map(
       (credentialsEncodingMode) =>
         new Client({
@@ -61,7 +61,7 @@ export class OAuth2Provider implements PasswordSource {
   readonly #verifier: JwtVerifier;
   readonly #stamp: string;
   readonly #http: WreckHttpOptions;
-  #clients: Promise<ClientWays<ResourceOwnerPassword>> | undefined;
+  #clients: Promise<ClientAuthMethods<ResourceOwnerPassword>> | undefined;
 
   constructor(settings: OAuth2Settings, verifier: JwtVerifier, trust: Trust) {
     this.#settings = settings;
@@ -83,7 +83,7 @@ export class OAuth2Provider implements PasswordSource {
     const tokens = await this.#grant(
       (client) => client.createToken({ refresh_token: refreshToken }).refresh(parameters, this.#http),
       account.tokens,
-    ).catch(spareLogin);
+    ).catch(keepSessionOnClientError);
     return { ...account, tokens };
   }
 

@@ -1,13 +1,13 @@
 import * as client from 'openid-client';
 import { SingleFlight } from '../../store/single-flight.js';
 import type { WebClient } from '../../upstream/web-client.js';
-import { stampOf, type Account, type AccountSource } from '../account.js';
 import { identityOf, type Verified } from '../identity.js';
 import { readClaims, scopesIn, usernameIn } from '../jwt/claims.js';
 import type { JwtVerifier } from '../jwt/verifier.js';
-import { Limiter } from '../limiter.js';
 import { ProviderFailure, Refusal } from '../refusal.js';
-import { blameGateway, Denial, errorForAnswer, spareLogin } from './denial.js';
+import { Semaphore } from '../semaphore.js';
+import { stampOf, type Account, type AccountSource } from '../session/account.js';
+import { blameGateway, Denial, errorForAnswer, keepSessionOnClientError } from './denial.js';
 import { discover, type Discovered, type OidcSettings } from './discovery.js';
 import { tokensIn, verifyIssued } from './tokens.js';
 
@@ -29,7 +29,7 @@ function denialIn(challenges: readonly client.WWWAuthenticateChallenge[]): Denia
   return new Denial(blamesToken ? 'invalid_token' : 'invalid_client', undefined);
 }
 
-// Anyone can write a callback's query, so it is never a Denial, from which ClientWays would learn.
+// Anyone can write a callback's query, so it is never a Denial, from which ClientAuthMethods would learn.
 function errorForCallback(code: string): Refusal | ProviderFailure {
   const error = errorForAnswer(400, { error: code });
   if (!(error instanceof Denial)) return error;
@@ -57,7 +57,7 @@ export class OidcProvider implements AccountSource {
   readonly #verifier: JwtVerifier;
   readonly #web: WebClient;
   readonly #stamp: string;
-  readonly #exchanges = new Limiter(EXCHANGES);
+  readonly #exchanges = new Semaphore(EXCHANGES);
   readonly #discoveries = new SingleFlight<Discovered>();
   #known: { discovered: Discovered; until: number } | undefined;
 
@@ -91,9 +91,9 @@ export class OidcProvider implements AccountSource {
     const checks = { expectedState: flow.state, expectedNonce: flow.nonce, pkceCodeVerifier: flow.verifier };
     const callback = Object.assign(new URL(flow.redirectUri), { search });
     return this.#exchanges.run(async () => {
-      const { config, ways } = await this.#discover();
-      const answer = await ways
-        .ask((way) => client.authorizationCodeGrant(way, callback, checks).catch(translate))
+      const { config, methods } = await this.#discover();
+      const answer = await methods
+        .ask((method) => client.authorizationCodeGrant(method, callback, checks).catch(translate))
         .catch(blameGateway);
       const tokens = { ...tokensIn(answer), id: answer.id_token };
       const username = this.#verifier.hasCheckFor(tokens.access)
@@ -104,10 +104,10 @@ export class OidcProvider implements AccountSource {
   }
 
   async refresh(account: Account, refreshToken: string): Promise<Account> {
-    const { ways } = await this.#discover();
-    const answer = await ways
-      .ask((way) => client.refreshTokenGrant(way, refreshToken).catch(translate))
-      .catch(spareLogin);
+    const { methods } = await this.#discover();
+    const answer = await methods
+      .ask((method) => client.refreshTokenGrant(method, refreshToken).catch(translate))
+      .catch(keepSessionOnClientError);
     const id = answer.id_token ?? account.tokens?.id;
     if (readClaims(id).sub !== readClaims(account.tokens?.id).sub) {
       throw new Refusal('the refresh is for another user');

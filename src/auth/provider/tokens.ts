@@ -1,8 +1,8 @@
-import type { Tokens } from '../account.js';
 import type { Verified } from '../identity.js';
 import { readClaims } from '../jwt/claims.js';
 import type { JwtVerifier } from '../jwt/verifier.js';
 import { ProviderFailure, Refusal } from '../refusal.js';
+import type { Tokens } from '../session/account.js';
 
 const MAX_LEAD_MS = 60_000;
 /** However short-lived its tokens are, a login is not refreshed for every request. */

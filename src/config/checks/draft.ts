@@ -1,5 +1,5 @@
 import type { KeyPath, Problem } from '../problems.js';
-import type { Config } from '../schema.js';
+import type { Config } from '../schema/config.js';
 
 /** A config that may lack anything: these checks also run on a faulty one, so that all problems come at once. */
 type Draft<Value> = Value extends (infer Item)[]

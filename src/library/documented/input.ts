@@ -1,10 +1,10 @@
 import { z } from 'zod';
 import { describeProblems, type Problem } from '../../config/problems.js';
 import { readBody } from '../../http/body.js';
+import type { HandlerContext } from '../../http/handler.js';
 import { HttpProblem } from '../../http/problem.js';
 import { isJsonText } from '../../json/validate.js';
 import { decodeBody } from '../../text/decode.js';
-import type { HandlerContext } from '../../upstream/handler.js';
 import { writeParameters } from './document.js';
 import type { OperationSpec } from './operation.js';
 

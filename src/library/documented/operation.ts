@@ -1,6 +1,6 @@
 import type { z } from 'zod';
+import type { HandlerContext } from '../../http/handler.js';
 import type { Method, SecurityRequirement } from '../../openapi/types.js';
-import type { HandlerContext } from '../../upstream/handler.js';
 
 /** A zod schema, or JSON Schema as a plain object. */
 export type DataSchema = z.ZodType | Readonly<Record<string, unknown>>;

@@ -1,9 +1,12 @@
 import Router from '@koa/router';
+import { z } from 'zod';
+import { ConfigError, describeProblems } from '../../config/problems.js';
+import type { Handler, HandlerContext } from '../../http/handler.js';
 import { HttpProblem } from '../../http/problem.js';
 import { stringifyJson } from '../../json/text.js';
 import { mergeDocuments } from '../../openapi/merge.js';
-import { DOCUMENT, type Handler, type HandlerContext } from '../../upstream/handler.js';
-import { checkService } from './checks.js';
+import { methods } from '../../openapi/types.js';
+import { DOCUMENT } from '../../upstream/handler.js';
 import { writeDocument, type ServiceInfo } from './document.js';
 import { createInputReader } from './input.js';
 import type { Operation } from './operation.js';
@@ -67,4 +70,50 @@ function respond(ctx: HandlerContext, answer: unknown): void {
   ctx.body = body === undefined ? null : stringifyJson(body);
   // Last, because Koa sets a status of its own with the body.
   ctx.status = status;
+}
+
+const schema = z.custom(
+  (value) => typeof value === 'object' && value !== null && !Array.isArray(value),
+  'must be a zod schema or a JSON Schema object',
+);
+
+const specKeys = {
+  method: z.enum(methods.map((method) => method.toUpperCase())),
+  path: z.string().regex(/^\/([^{}?#]|\{[\w-]+\})*$/, 'must be a path such as /products/{id}'),
+  operationId: z.string().optional(),
+  summary: z.string().optional(),
+  description: z.string().optional(),
+  tags: z.array(z.string()).optional(),
+  deprecated: z.boolean().optional(),
+  params: schema.optional(),
+  query: schema.optional(),
+  headers: schema.optional(),
+  body: schema.optional(),
+  responses: z.record(
+    z.string().regex(/^[2-5]\d\d$/),
+    z.strictObject({ description: z.string(), schema: schema.optional() }),
+  ),
+  security: z.array(z.record(z.string(), z.array(z.string()))).optional(),
+};
+
+// A misspelled `body` would switch its validation off.
+const spec = z.looseObject(specKeys).superRefine((value, context) => {
+  for (const key of Object.keys(value)) {
+    if (!Object.hasOwn(specKeys, key) && !key.startsWith('x-'))
+      context.addIssue({ code: 'custom', path: [key], message: 'unknown key' });
+  }
+});
+
+const service = z.strictObject({
+  title: z.string().optional(),
+  version: z.string().optional(),
+  securitySchemes: z.record(z.string(), z.looseObject({ type: z.string() })).optional(),
+  maxBodyBytes: z.number().int().positive().optional(),
+  operations: z.array(z.object({ spec, handle: z.function() })).min(1),
+});
+
+/** Throws a ConfigError with every problem in what `defineService` was given. */
+function checkService(input: unknown): void {
+  const { error } = service.safeParse(input);
+  if (error) throw new ConfigError(describeProblems(error.issues));
 }

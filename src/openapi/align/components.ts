@@ -4,7 +4,7 @@ import { claimServiceName, listed } from '../names.js';
 import { componentRef, componentsIn, renameComponents } from '../references.js';
 import { lookupIn, referencedName, type Lookup } from '../resolve.js';
 import { haveSameShape } from '../shape.js';
-import type { Fields, Service, Warn } from '../types.js';
+import type { Fields, ServiceDocument, Warn } from '../types.js';
 import { sectionKinds, sections, type Section } from '../walk.js';
 import { findTypeClash } from './type-clash.js';
 
@@ -15,7 +15,10 @@ interface Definition {
 }
 
 /** Every service's definitions in a section, by `$ref`. */
-export function definitionsIn(services: Service[], section: Section): Map<string, Several<Definition>> {
+export function definitionsIn(
+  services: ServiceDocument[],
+  section: Section,
+): Map<string, Several<Definition>> {
   const documents = services.map(({ document }) => document);
   return group(
     services.flatMap(({ identifier, document }) => {
@@ -28,7 +31,7 @@ export function definitionsIn(services: Service[], section: Section): Map<string
   );
 }
 
-export function namesIn(services: Service[], section: Section): Set<string> {
+export function namesIn(services: ServiceDocument[], section: Section): Set<string> {
   return new Set(services.flatMap(({ document }) => Object.keys(document.components[section] ?? {})));
 }
 
@@ -36,7 +39,7 @@ export function namesIn(services: Service[], section: Section): Set<string> {
  * Renames components that share a name and can't be one: schemas whose types clash, and anything
  * else that differs. Services that agree keep sharing theirs, under the name of the first of them.
  */
-export function separateComponents(original: Service[], warn: Warn): Service[] {
+export function separateComponents(original: ServiceDocument[], warn: Warn): ServiceDocument[] {
   let services = original;
   for (const section of sections) {
     // A renaming changes the components that refer to the renamed one, which may then differ too.
@@ -50,7 +53,7 @@ export function separateComponents(original: Service[], warn: Warn): Service[] {
 /** New `$ref`s by old `$ref` and identifier. The first stands in for services that only borrow it. */
 type Renames = Map<string, Map<string, string>>;
 
-function planRenames(services: Service[], section: Section, warn: Warn): Renames {
+function planRenames(services: ServiceDocument[], section: Section, warn: Warn): Renames {
   const taken = namesIn(services, section);
   const renames: Renames = new Map();
   for (const [ref, definitions] of definitionsIn(services, section)) {
@@ -98,7 +101,7 @@ function formCamps(
   return { camps, reason };
 }
 
-function applyRenames(services: Service[], renames: Renames): Service[] {
+function applyRenames(services: ServiceDocument[], renames: Renames): ServiceDocument[] {
   return services.map(({ identifier, document }) => ({
     identifier,
     document: renameComponents(document, (ref) => {

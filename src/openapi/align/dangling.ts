@@ -1,7 +1,7 @@
 import { fieldsOf, listOf, own } from '../fields.js';
 import { componentRef, mapDiscriminator } from '../references.js';
 import { lookupIn, resolve } from '../resolve.js';
-import type { Fields, Service, Warn } from '../types.js';
+import type { Fields, ServiceDocument, Warn } from '../types.js';
 import { transform } from '../walk.js';
 
 const standIns: Record<string, Fields> = {
@@ -14,7 +14,7 @@ const standIns: Record<string, Fields> = {
  * Takes out references that no document can satisfy. That is a warning and not an error, since the
  * service that defines the target may just be down.
  */
-export function dropDanglingReferences(services: Service[], warn: Warn): Service[] {
+export function dropDanglingReferences(services: ServiceDocument[], warn: Warn): ServiceDocument[] {
   const documents = services.map(({ document }) => document);
   return services.map(({ identifier, document }) => {
     const lookup = lookupIn(document, ...documents);

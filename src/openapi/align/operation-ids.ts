@@ -1,7 +1,7 @@
 import { fieldsOf, mapKeys } from '../fields.js';
 import { claimServiceName } from '../names.js';
 import { fragmentOf, keysOf } from '../pointer.js';
-import type { Fields, Service } from '../types.js';
+import type { Fields, ServiceDocument } from '../types.js';
 import { transform } from '../walk.js';
 import type { Move, PlacedService } from './paths.js';
 
@@ -9,7 +9,7 @@ import type { Move, PlacedService } from './paths.js';
  * Gives each operation of the merged document one id that no other has, and points links at the
  * final ids and paths. The first to use an id keeps it.
  */
-export function settleOperationIds(services: PlacedService[]): Service[] {
+export function settleOperationIds(services: PlacedService[]): ServiceDocument[] {
   const taken = new Set<string>();
   const idAt = new Map<string, string>();
   const named = services.map(({ identifier, document, moves }) => {

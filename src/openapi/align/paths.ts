@@ -4,15 +4,15 @@ import {
   listOf,
   mapKeys,
   mapValues,
+  own,
   pick,
   unlessEmpty,
   withoutUndefined,
 } from '../fields.js';
 import { operationLabel, operationsIn, parameterKey, type PlacedOperation } from '../operations.js';
 import { lookupIn, resolve, type Lookup } from '../resolve.js';
-import type { OpenApiDocument, Operation, Parameter, Reference, Service, Warn } from '../types.js';
+import type { OpenApiDocument, Operation, Parameter, Reference, ServiceDocument, Warn } from '../types.js';
 import { transform } from '../walk.js';
-import { basePathOf } from './base-path.js';
 
 /** Where an operation went, and the new names of its path parameters. */
 export interface Move {
@@ -21,7 +21,7 @@ export interface Move {
   renames: Map<string, string>;
 }
 
-export interface PlacedService extends Service {
+export interface PlacedService extends ServiceDocument {
   moves: Move[];
 }
 
@@ -32,7 +32,7 @@ const placeholder = /\{([^{}]+)\}/g;
  * that it means the same among other services' operations. A template's first spelling is kept.
  */
 export function placeOperations(
-  services: Service[],
+  services: ServiceDocument[],
   urlPaths: (string | undefined)[],
   warn: Warn,
 ): PlacedService[] {
@@ -111,4 +111,32 @@ function withExpressionsRenamed(operation: Operation, { renames }: Move): Operat
     );
     return { ...node, parameters };
   });
+}
+
+/** The path of the first server, less what the service's URL already holds. No slash ends it. */
+function basePathOf(servers: unknown, urlPath = ''): string {
+  const { url, variables } = fieldsOf(listOf(servers)[0]);
+  if (typeof url !== 'string') return '';
+  const address = url.trim().replaceAll(/\{([^{}]*)\}/g, (placeholder, name: string) => {
+    const value = fieldsOf(own(fieldsOf(variables), name)).default;
+    return typeof value === 'string' || typeof value === 'number' ? String(value) : placeholder;
+  });
+  // The host is cut off by hand: URL refuses one with a placeholder, and misreads one with no scheme.
+  const path = address.replace(
+    /^([^/]*\/\/[^/]*|[^/]*(:\d+|\.[a-z]{2,}|\})(?=\/|$)|localhost\b)|[?#].*/gi,
+    '',
+  );
+  const segments = segmentsOf(path);
+  const given = segmentsOf(urlPath);
+  const overlap = segments.findLastIndex(
+    (_, last) => segments.slice(0, last + 1).join('/') === given.slice(-last - 1).join('/'),
+  );
+  return segments
+    .slice(overlap + 1)
+    .map((segment) => `/${segment}`)
+    .join('');
+}
+
+function segmentsOf(path: string): string[] {
+  return path.split('/').filter((segment) => !/^\.{0,2}$/.test(segment));
 }

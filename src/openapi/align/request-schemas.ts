@@ -3,12 +3,12 @@ import { claimServiceName, listed } from '../names.js';
 import { componentRef, mapReferences, reachableFrom, referencesIn, schemasReaching } from '../references.js';
 import { lookupIn, referencedName } from '../resolve.js';
 import { distinctShapes } from '../shape.js';
-import type { Fields, OpenApiDocument, Schema, Service, Warn } from '../types.js';
+import type { Fields, OpenApiDocument, Schema, ServiceDocument, Warn } from '../types.js';
 import { transform, type Kind } from '../walk.js';
 import { definitionsIn, namesIn } from './components.js';
 
 /** The schemas that services define in different ways, each with the services that define it. */
-export function contestedSchemas(services: Service[]): Map<string, string[]> {
+export function contestedSchemas(services: ServiceDocument[]): Map<string, string[]> {
   return new Map(
     [...definitionsIn(services, 'schemas')]
       .filter(
@@ -26,7 +26,7 @@ export function contestedSchemas(services: Service[]): Map<string, string[]> {
  * Uniting schemas is right for answers, but a service still accepts only what it declared. So its
  * requests get their own copy of each schema that would change, and its answers keep the shared name.
  */
-export function separateRequestSchemas(services: Service[], warn: Warn): Service[] {
+export function separateRequestSchemas(services: ServiceDocument[], warn: Warn): ServiceDocument[] {
   const contested = contestedSchemas(services);
   if (contested.size === 0) return services;
   const taken = namesIn(services, 'schemas');

@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import { mapKeys } from '../fields.js';
 import { claimServiceName } from '../names.js';
-import type { PathItem, Service, Warn } from '../types.js';
+import type { PathItem, ServiceDocument, Warn } from '../types.js';
 
 /** Each service sends its webhooks itself, so two of one name are never combined: the later is renamed. */
-export function separateWebhooks<T extends Service>(services: T[], warn: Warn): T[] {
+export function separateWebhooks<T extends ServiceDocument>(services: T[], warn: Warn): T[] {
   const taken = new Set(services.flatMap(({ document }) => Object.keys(document.webhooks ?? {})));
   const holders = new Map<string, { identifier: string; item?: PathItem }>();
   return services.map((service) => {

@@ -1,7 +1,7 @@
 import { contestedSchemas } from '../align/request-schemas.js';
 import { combineRecords, fieldsOf, firstWins, group, mapValues, unlessEmpty } from '../fields.js';
 import { componentRef, componentsIn, referencesIn, schemasReaching } from '../references.js';
-import type { Components, OpenApiDocument, Schema, Service } from '../types.js';
+import type { Components, OpenApiDocument, Schema, ServiceDocument } from '../types.js';
 import { sections, transform } from '../walk.js';
 import { SchemaUnion } from './unite.js';
 
@@ -36,7 +36,7 @@ function unitedSchemas(documents: OpenApiDocument[]): (ref: string) => Schema | 
 }
 
 /** A united schema accepts more, so a value may now fit two choices of a `oneOf` that leads to it. */
-export function relaxChoices(document: OpenApiDocument, services: Service[]): OpenApiDocument {
+export function relaxChoices(document: OpenApiDocument, services: ServiceDocument[]): OpenApiDocument {
   const contested = contestedSchemas(services);
   if (contested.size === 0) return document;
   const widened = schemasReaching(contested.keys(), document);

@@ -17,14 +17,18 @@ import {
   type MergeOptions,
   type OpenApiDocument,
   type PathItem,
-  type Service,
+  type ServiceDocument,
   type Warn,
 } from '../types.js';
 import { combineComponents, relaxChoices } from './components.js';
 import { combineOperation } from './operation.js';
 
 /** One document out of services whose paths and names already agree. */
-export function combineDocuments(services: Service[], options: MergeOptions, warn: Warn): OpenApiDocument {
+export function combineDocuments(
+  services: ServiceDocument[],
+  options: MergeOptions,
+  warn: Warn,
+): OpenApiDocument {
   const documents = services.map(({ document }) => document);
   const tags = group(
     documents.flatMap(({ tags = [] }) => tags.map((tag): [string, typeof tag] => [tag.name, tag])),
@@ -51,7 +55,7 @@ export function combineDocuments(services: Service[], options: MergeOptions, war
   return relaxChoices(document, services);
 }
 
-function combineInfo(services: Service[], { title }: MergeOptions): OpenApiDocument['info'] {
+function combineInfo(services: ServiceDocument[], { title }: MergeOptions): OpenApiDocument['info'] {
   const [only, ...others] = services.map(({ document }) => document.info);
   if (only && others.length === 0) return { ...only, title: title ?? only.title };
   const versions = distinct(services.map(({ document }) => document.info.version));
@@ -74,7 +78,7 @@ function combineExtensions(documents: OpenApiDocument[]): Fields {
   );
 }
 
-function sharedOperations(services: Service[], path: string, lookup: Lookup, warn: Warn): PathItem {
+function sharedOperations(services: ServiceDocument[], path: string, lookup: Lookup, warn: Warn): PathItem {
   const item: PathItem = {};
   for (const method of methods) {
     const owners = services.filter(({ document }) => document.paths[path]?.[method]);

@@ -1,16 +1,16 @@
+import { posix } from 'node:path';
 import { Defect } from '../document-error.js';
 import { fieldsOf, isFields, own } from '../fields.js';
 import { limits } from '../limits.js';
 import { claimName, componentName } from '../names.js';
-import { childPointer, fragmentOf, valueAt } from '../pointer.js';
+import { childPointer, fragmentOf, keysOf, percentDecoded, valueAt } from '../pointer.js';
 import { mapDiscriminator } from '../references.js';
 import type { Fields } from '../types.js';
 import { mapChildren, type Kind } from '../walk.js';
 import { homesIn } from './dialect.js';
-import { fileName, suggestedName, targetId, targetOf, type Target } from './target.js';
 
 interface Hoisted {
-  target: Target;
+  target: RefTarget;
   kind: Kind;
   home: string[];
   name: string;
@@ -44,7 +44,7 @@ export class Bundle {
 
   /** `Pet: {$ref: pet.yaml}` among the components names that file for all who refer to it. */
   #keepGivenNames(kind: Kind, home: string[]): void {
-    let section: Target = { file: this.#rootFile, keys: [] };
+    let section: RefTarget = { file: this.#rootFile, keys: [] };
     for (const key of home) section = this.#aliasTarget({ ...section, keys: [...section.keys, key] });
     const names = Object.keys(fieldsOf(this.#valueOf(section)));
     this.#taken.set(kind, new Set(names));
@@ -56,7 +56,7 @@ export class Bundle {
     }
   }
 
-  #aliasTarget(alias: Target): Target {
+  #aliasTarget(alias: RefTarget): RefTarget {
     const { $ref } = fieldsOf(this.#valueOf(alias));
     return typeof $ref === 'string' ? targetOf($ref, alias.file, this.#placeOf(alias)) : alias;
   }
@@ -92,7 +92,7 @@ export class Bundle {
     );
   }
 
-  #refer(target: Target, kind: Kind, place: string): string {
+  #refer(target: RefTarget, kind: Kind, place: string): string {
     const home = this.#homes.get(kind) ?? [];
     if (target.file === this.#rootFile) {
       // It may be missing here: another service's document can define it.
@@ -120,7 +120,7 @@ export class Bundle {
     Object.defineProperty(section, name, { value, enumerable: true, writable: true, configurable: true });
   }
 
-  #isThere(target: Target, place: string): boolean {
+  #isThere(target: RefTarget, place: string): boolean {
     if (!this.#files.has(target.file)) {
       if (!this.missing.has(target.file)) this.missing.set(target.file, place);
       return false;
@@ -129,11 +129,44 @@ export class Bundle {
     throw new Defect(place, `the $ref leads to ${this.#placeOf(target)}, which does not exist`);
   }
 
-  #valueOf({ file, keys }: Target): unknown {
+  #valueOf({ file, keys }: RefTarget): unknown {
     return valueAt(this.#files.get(file), keys);
   }
 
-  #placeOf({ file, keys }: Target): string {
+  #placeOf({ file, keys }: RefTarget): string {
     return childPointer(`${file === this.#rootFile ? '' : fileName(file)}#`, ...keys);
   }
+}
+
+/** What a reference points at: a file's URL and the keys that lead into it. */
+export interface RefTarget {
+  file: string;
+  keys: string[];
+}
+
+function targetOf(ref: string, fromFile: string, place: string): RefTarget {
+  const [address = '', fragment = ''] = ref.trim().split(/#(.*)/s);
+  if (fragment !== '' && !percentDecoded(fragment).startsWith('/')) {
+    throw new Defect(place, 'a $ref needs a JSON pointer after "#", such as #/components/schemas/Pet');
+  }
+  if (address !== '' && !URL.canParse(address, fromFile)) throw new Defect(place, 'the $ref is not a URL');
+  return { file: address === '' ? fromFile : new URL(address, fromFile).href, keys: keysOf(fragment) };
+}
+
+function targetId({ file, keys }: RefTarget): string {
+  return file + fragmentOf(keys);
+}
+
+function fileName(file: string): string {
+  return percentDecoded(posix.basename(new URL(file).pathname));
+}
+
+const structuralKey =
+  /^(components|schemas?|definitions|\$defs|properties|parameters|paths|responses|content)$/;
+
+/** `Pet.yaml` and `models.yaml#/definitions/Pet` give `Pet`; `#/definitions/Pet/properties/id` gives `Pet_id`. */
+function suggestedName({ file, keys }: RefTarget): string {
+  const isComponent = keys[0] === 'components' && keys.length === 3;
+  const words = isComponent ? keys.slice(2) : keys.filter((key) => !structuralKey.test(key));
+  return words.join('_') || posix.parse(fileName(file)).name;
 }

@@ -1,0 +1,58 @@
+import { isUtf8 } from 'node:buffer';
+import { SingleFlight } from '../../store/single-flight.js';
+import { identityOf, VerifiedCache, type Verified } from '../identity.js';
+import type { Credentials, Passwords, SignedIn } from '../password/passwords.js';
+import { Refusal } from '../refusal.js';
+
+export function isBasic(header: string): boolean {
+  return /^basic /i.test(header);
+}
+
+function credentialsIn(header: string): Credentials {
+  const bytes = Buffer.from(/^basic +([a-z\d+/]+={0,2})$/i.exec(header)?.[1] ?? '', 'base64');
+  // Older clients send Latin-1.
+  const text = bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1');
+  const colon = text.indexOf(':');
+  if (colon === -1) throw new Refusal('the Basic credentials are malformed');
+  return { username: text.slice(0, colon), password: text.slice(colon + 1) };
+}
+
+/** Basic credentials, with those that have passed: a client sends them with every request. */
+export class BasicVerifier {
+  readonly #passwords: Passwords;
+  readonly #cache = new VerifiedCache<SignedIn>();
+  readonly #attempts = new SingleFlight<SignedIn>();
+  readonly #checks = new SingleFlight<SignedIn>();
+
+  constructor(passwords: Passwords) {
+    this.#passwords = passwords;
+  }
+
+  /** Answers at once for a header that it has seen. Rejects with a Refusal if it is wrong. */
+  verify(header: string, ip: string): Verified | Promise<Verified> {
+    const known = this.#cache.get(header);
+    if (known && !this.#passwords.throttle.isSuspect(ip, known.account.username)) return known;
+    return this.#attempts.run(`${ip} ${header}`, () => this.#attempt(header, ip));
+  }
+
+  // Each address faces the throttle by itself, and only then shares the check with the others.
+  async #attempt(header: string, ip: string): Promise<SignedIn> {
+    const credentials = credentialsIn(header);
+    const mayRecall = !this.#passwords.throttle.isSuspect(ip, credentials.username);
+    return this.#passwords.check(ip, credentials, async (check) => {
+      const known = mayRecall ? this.#cache.get(header) : undefined;
+      return known ?? this.#checks.run(header, async () => this.#remember(header, await check()));
+    });
+  }
+
+  #remember(header: string, { account: { tokens, ...account }, identity, until }: SignedIn): SignedIn {
+    const entry = {
+      account,
+      // A local user's header goes on as it came. In the place of any other, the token does.
+      identity: tokens ? identity : identityOf(identity.user, header),
+      until: Math.min(until, tokens?.refreshAt ?? Infinity),
+    };
+    this.#cache.set(header, entry);
+    return entry;
+  }
+}

@@ -1,0 +1,92 @@
+import type { AuthSettings } from '../../config/schema/auth.js';
+import type { Exchange, Identity } from '../../http/exchange.js';
+import { OWN_PATH } from '../../http/own-routes.js';
+import { matchAnyReading, matchStrictly, type PathTest } from '../../routing/globs.js';
+import { hasAnyScope } from '../identity.js';
+
+/** Lists of scopes. A caller must be known, and hold one scope of every list. */
+export type Requirement = readonly (readonly string[])[];
+
+interface Rule {
+  takesPath: PathTest;
+  methods: readonly string[];
+  scopes: readonly string[];
+}
+
+const OVERRIDE_HEADER = /^x[\W_](?:http[\W_]method(?:[\W_]override)?|method[\W_]override)$/;
+
+/** The other methods that a request asks to be taken for, as many frameworks let it. */
+export function methodOverrides({ ctx }: Exchange, search: string): string[] {
+  const { headers } = ctx.req;
+  const named = Object.keys(headers).flatMap((name) => (OVERRIDE_HEADER.test(name) ? [headers[name]] : []));
+  if (search !== '') named.push(...new URLSearchParams(search).getAll('_method'));
+  return named
+    .flatMap((value) =>
+      String(value)
+        .toUpperCase()
+        .split(/\s*,\s*/),
+    )
+    .map((name) => name.trim());
+}
+
+export function meets(identity: Identity, requirement: Requirement): boolean {
+  return requirement.every((scopes) => hasAnyScope(identity, scopes));
+}
+
+/** What a route's `auth` demands of each request. */
+export class AccessPolicy {
+  /** What every protected path demands. */
+  readonly base: Requirement;
+  readonly #isIncluded: PathTest;
+  readonly #isExcluded: PathTest;
+  readonly #isOpenOwnPage: PathTest;
+  readonly #rules: readonly Rule[];
+
+  constructor({ includes, excludes, scopes, rules }: AuthSettings) {
+    this.base = [scopes];
+    this.#isIncluded = matchAnyReading(includes);
+    this.#isExcluded = matchStrictly(excludes);
+    // A broad exclude that is meant for the site's files must not publish the API documents.
+    this.#isOpenOwnPage = matchStrictly(excludes.filter((glob) => glob.startsWith(OWN_PATH)));
+    this.#rules = rules.map((rule) => ({
+      takesPath: matchAnyReading(rule.includes),
+      methods: rule.methods.includes('GET') ? [...rule.methods, 'HEAD'] : rule.methods,
+      scopes: rule.scopes,
+    }));
+  }
+
+  /** Undefined: the path is open. A rule holds whatever `includes` and `excludes` say. */
+  requirementOf(exchange: Exchange, method = exchange.method, path = exchange.path): Requirement | undefined {
+    const ruled = this.#ruledRequirement(exchange, method, path);
+    return ruled ?? (this.#isIncluded(path) && !this.#isExcluded(path) ? this.base : undefined);
+  }
+
+  requirementOfOwnPage(exchange: Exchange): Requirement | undefined {
+    const { method, path } = exchange;
+    return (
+      this.#ruledRequirement(exchange, method, path) ?? (this.#isOpenOwnPage(path) ? undefined : this.base)
+    );
+  }
+
+  /** The demand on a request that may be any of these methods and paths. Undefined stands for all. */
+  requirementOfAny(
+    methods: readonly string[] | undefined,
+    paths: readonly string[] | undefined,
+  ): Requirement {
+    const rules = this.#rules.filter(
+      (rule) =>
+        (rule.methods.length === 0 || (methods?.some((method) => rule.methods.includes(method)) ?? true)) &&
+        (paths?.some(rule.takesPath) ?? true),
+    );
+    return [...this.base, ...rules.map(({ scopes }) => scopes)];
+  }
+
+  #ruledRequirement(exchange: Exchange, method: string, path: string): Requirement | undefined {
+    if (this.#rules.length === 0) return undefined;
+    const requirement = this.requirementOfAny(
+      [method, ...methodOverrides(exchange, exchange.search)],
+      [path],
+    );
+    return requirement.length > this.base.length ? requirement : undefined;
+  }
+}

@@ -1,0 +1,31 @@
+import type { EndpointSettings } from '../../config/schema/aggregation.js';
+import type { Exchange } from '../../http/exchange.js';
+import type { WebClient } from '../../upstream/web-client.js';
+import { hasAnyScope } from '../identity.js';
+import { bearerToken, JwtVerifier } from '../jwt/verifier.js';
+import type { RefusalLog } from '../refusal.js';
+
+/** Whether a caller may reach one endpoint. */
+export type EndpointCheck = (exchange: Exchange) => boolean | Promise<boolean>;
+
+export function createEndpointCheck(
+  { scopes, jwt_checks: checks }: EndpointSettings,
+  web: WebClient,
+  logRefusal: RefusalLog,
+): EndpointCheck | undefined {
+  if (checks.length === 0) {
+    if (scopes.length === 0) return undefined;
+    return ({ identity }) => identity !== undefined && hasAnyScope(identity, scopes);
+  }
+  const verifier = new JwtVerifier(checks, web);
+  return async (exchange) => {
+    // The token that is checked is the one that the endpoint would get.
+    const token = exchange.identity ? exchange.identity.user.token : bearerToken(exchange.authorization);
+    if (token === undefined) return false;
+    try {
+      return hasAnyScope((await verifier.verify(token)).identity, scopes);
+    } catch (error) {
+      return logRefusal(exchange, error) ?? false;
+    }
+  };
+}

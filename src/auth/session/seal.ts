@@ -1,0 +1,49 @@
+import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
+import { deflateRawSync, inflateRawSync } from 'node:zlib';
+
+const VERSION = 'v1.';
+const CIPHER = 'aes-256-gcm';
+const NONCE_BYTES = 12;
+const TAG_BYTES = 16;
+
+/**
+ * Encrypts and authenticates JSON for one route and one purpose, as `v1.` and then nonce, ciphertext and
+ * tag in base64url. The first key seals, and all open.
+ */
+export class Seal {
+  readonly #keys: readonly Buffer[];
+
+  constructor(secrets: readonly string[], route: string, purpose: string) {
+    const salt = `meldgate ${VERSION}${purpose}`;
+    this.#keys = secrets.map((secret) => Buffer.from(hkdfSync('sha256', secret, `${salt} ${route}`, '', 32)));
+  }
+
+  seal(value: unknown): string {
+    const [key] = this.#keys;
+    if (!key) throw new Error('there is no session_key');
+    const nonce = randomBytes(NONCE_BYTES);
+    const cipher = createCipheriv(CIPHER, key, nonce);
+    // Tokens are base64 already; deflating wins back what encoding them twice would cost.
+    const body = cipher.update(deflateRawSync(JSON.stringify(value)));
+    return VERSION + Buffer.concat([nonce, body, cipher.final(), cipher.getAuthTag()]).toString('base64url');
+  }
+
+  /** Undefined for any text that this seal did not make. */
+  open(text: string): unknown {
+    const bytes = Buffer.from(text.slice(VERSION.length), 'base64url');
+    if (bytes.length <= NONCE_BYTES + TAG_BYTES || VERSION + bytes.toString('base64url') !== text)
+      return undefined;
+    for (const key of this.#keys) {
+      const decipher = createDecipheriv(CIPHER, key, bytes.subarray(0, NONCE_BYTES));
+      decipher.setAuthTag(bytes.subarray(-TAG_BYTES));
+      const body = decipher.update(bytes.subarray(NONCE_BYTES, -TAG_BYTES));
+      try {
+        decipher.final();
+      } catch {
+        continue;
+      }
+      return JSON.parse(inflateRawSync(body).toString());
+    }
+    return undefined;
+  }
+}

@@ -1,0 +1,110 @@
+import { randomBytes } from 'node:crypto';
+import type { Exchange } from '../../http/exchange.js';
+import type { Log } from '../../observe/log.js';
+import type { Store } from '../../store/store.js';
+import { VerifiedCache, type Verified } from '../identity.js';
+import { Refusal } from '../refusal.js';
+import type { Account, AccountSource } from './account.js';
+import { CookieJar } from './cookie-jar.js';
+import { loginCookieName } from './cookie-names.js';
+import { Seal } from './seal.js';
+import { SealedCookies } from './sealed-cookies.js';
+import { dueAt, hasExpiredTokens, type Session } from './session.js';
+import { TokenRefresher } from './token-refresher.js';
+
+export interface SessionsParts {
+  route: string;
+  keys: readonly string[];
+  lifetimeMs: number;
+  sources: readonly AccountSource[];
+  store: Store;
+  log: Log;
+}
+
+interface OpenSession extends Verified {
+  session: Session;
+}
+
+/** The logins of one route, each held by a cookie. */
+export class Sessions {
+  readonly #parts: SessionsParts;
+  readonly #name: string;
+  readonly #cookies: SealedCookies<Session>;
+  readonly #refresher: TokenRefresher;
+  readonly #cache = new VerifiedCache<OpenSession>();
+
+  constructor(parts: SessionsParts) {
+    const { route, keys, store, log } = parts;
+    this.#parts = parts;
+    this.#name = loginCookieName(route);
+    this.#cookies = new SealedCookies(new Seal(keys, route, 'login'));
+    this.#refresher = new TokenRefresher(store, new Seal(keys, route, 'tokens'), log);
+  }
+
+  /** The text of the request's login cookie, if it has one. */
+  cookieOf(exchange: Exchange): string | undefined {
+    return new CookieJar(exchange).get(this.#name);
+  }
+
+  /** Answers at once for a cookie that it has seen. Rejects with a Refusal if it is no good. */
+  verify(exchange: Exchange, cookie: string): Verified | Promise<Verified> {
+    const known = this.#cache.get(cookie);
+    if (!known) return this.#open(exchange, cookie);
+    const isLive = this.#parts.store.isLive(known.session);
+    return isLive === true ? known : demandLive(isLive).then(() => known);
+  }
+
+  async start(exchange: Exchange, account: Account): Promise<void> {
+    const { store, lifetimeMs } = this.#parts;
+    const startedAt = Date.now();
+    const id = randomBytes(16).toString('base64url');
+    const session = { id, startedAt, endsAt: startedAt + lifetimeMs, generation: 0, account };
+    await store.startSession(session);
+    // Once its cookie is replaced, no logout could reach the login before this one.
+    await this.#endCarried(exchange);
+    await this.#send(exchange, session);
+  }
+
+  /** Ends the request's login, for every copy of its cookie. */
+  async end(exchange: Exchange): Promise<Account | undefined> {
+    const session = await this.#endCarried(exchange);
+    this.#cookies.remove(exchange, this.#name);
+    return session?.account;
+  }
+
+  async #endCarried(exchange: Exchange): Promise<Session | undefined> {
+    const session = await this.#cookies.read(exchange, this.#name);
+    if (session) await this.#parts.store.endSession(session);
+    return session;
+  }
+
+  async #open(exchange: Exchange, cookie: string): Promise<Verified> {
+    const { store, sources, lifetimeMs } = this.#parts;
+    const carried = await this.#cookies.read(exchange, this.#name);
+    if (!carried) throw new Refusal('the login cookie is damaged, expired or sealed with another key');
+    // A shorter `session_ttl` holds for logins that were made before it, too.
+    const endsAt = Math.min(carried.endsAt, carried.startedAt + lifetimeMs);
+    if (endsAt <= Date.now()) throw new Refusal('the login has expired');
+    const source = sources.find((candidate) => candidate.owns(carried.account));
+    if (!source) throw new Refusal("the session's user or provider has changed in the config");
+    await demandLive(store.isLive(carried));
+
+    const isDue = carried.account.tokens?.refresh !== undefined && dueAt(carried) <= Date.now();
+    const session = isDue ? await this.#refresher.renew(carried, source) : carried;
+    if (session !== carried) await this.#send(exchange, session);
+    if (hasExpiredTokens(session)) throw new Refusal("the session's token has expired");
+    const { identity, until } = await source.identify(session.account);
+    const opened = { session, identity, until: Math.min(until, endsAt, dueAt(session)) };
+    // The header counts twice: once as it came, and once for what was sealed in it.
+    if (!isDue) this.#cache.set(cookie, opened, 2 * (exchange.ctx.req.headers.cookie?.length ?? 0));
+    return opened;
+  }
+
+  #send(exchange: Exchange, session: Session): Promise<void> {
+    return this.#cookies.write(exchange, this.#name, session, session.endsAt - Date.now());
+  }
+}
+
+async function demandLive(isLive: boolean | Promise<boolean>): Promise<void> {
+  if (!(await isLive)) throw new Refusal('the login was ended');
+}

@@ -1,0 +1,103 @@
+import { writeFile } from 'node:fs/promises';
+import { parse } from 'node:path';
+import { openEndpoints } from '../aggregate/endpoint.js';
+import { readConfig } from '../config/read.js';
+import type { RouteSettings } from '../config/schema/route.js';
+import { DocumentStore } from '../federation/model/document-store.js';
+import { publish } from '../federation/publish/publish.js';
+import { LogWriter } from '../observe/log.js';
+import { isWebLocation, loadDocument } from '../openapi/load.js';
+import { mergeDocuments } from '../openapi/merge.js';
+import { claimName } from '../openapi/names.js';
+import { documentToJson, documentToYaml } from '../openapi/serialise.js';
+import type { DocumentSource } from '../openapi/types.js';
+import { Outbound } from '../upstream/outbound.js';
+import { createWebClient } from '../upstream/web-client.js';
+
+/** `meldgate openapi merge`. Each document is a file or a URL, with `name=` in front to name it. */
+export async function mergeCommand(
+  documents: string[],
+  options: { output?: string; strict?: boolean },
+): Promise<void> {
+  const { document, warnings } = mergeDocuments(await loadAll(documents));
+  for (const warning of warnings) process.stderr.write(`Warning: ${warning}\n`);
+  if (options.strict && warnings.length > 0) {
+    throw new Error(`Nothing was written: --strict allows no warnings, and there were ${warnings.length}`);
+  }
+  await writeDocument(document, options.output);
+}
+
+async function loadAll(documents: string[]): Promise<DocumentSource[]> {
+  const given = documents.map((text) => {
+    // A name holds no slash or colon, so the "=" of a URL's query is never taken for it.
+    const [, name, location = text] = /^([^=/\\:]+)=(.+)$/s.exec(text) ?? [];
+    return { name, location };
+  });
+  const taken = new Set(given.flatMap(({ name }) => name ?? []));
+  const client = createWebClient();
+  try {
+    const sources: DocumentSource[] = [];
+    for (const { name, location } of given) {
+      const document = await loadDocument(location, (url) => client.getBytes(url));
+      sources.push({ identifier: name ?? claimName(stemOf(location), taken), document });
+    }
+    return sources;
+  } finally {
+    await client.close();
+  }
+}
+
+function stemOf(location: string): string {
+  if (!isWebLocation(location)) return parse(location).name;
+  const url = new URL(location);
+  return parse(url.pathname).name || url.hostname;
+}
+
+export interface DumpOptions {
+  config: string;
+  route?: string;
+  output?: string;
+}
+
+/** `meldgate openapi dump`. It writes nothing unless every document could be loaded. */
+export async function dumpCommand({ config, route: name, output }: DumpOptions): Promise<void> {
+  const { settings } = await readConfig(config);
+  const route = chooseRoute(settings.routes, name);
+  const { log, flush } = new LogWriter({ level: 'warn', in_json: false, no_color: true }, process.stderr);
+  const outbound = new Outbound(route, { log, observers: [], callHooks: [], handlers: new Map() });
+  // Documents are fetched by the gateway itself, and there is no caller for a gate to check.
+  const endpoints = openEndpoints(route, outbound, () => undefined);
+  const documents = new DocumentStore(route, { endpoints, web: outbound.web, log, merger: mergeDocuments });
+  try {
+    const { schema, missing } = await documents.settled();
+    if (missing.length > 0) {
+      throw new Error(
+        `Nothing was written: no document for ${missing.map((it) => it.identifier).join(', ')}.`,
+      );
+    }
+    await writeDocument(publish(schema, route), output);
+  } finally {
+    documents.close();
+    await outbound.close();
+    flush();
+  }
+}
+
+function chooseRoute(routes: RouteSettings[], name: string | undefined): RouteSettings {
+  const documented = routes.filter((route) => route.aggregate_endpoints.some(({ openapi }) => openapi));
+  const [route, ...others] = documented.filter((it) => name === undefined || it.name === name);
+  if (route && others.length === 0) return route;
+  if (documented.length === 0) throw new Error('No route has an endpoint with an openapi document.');
+  throw new Error(
+    `Name a route with --route. These have documents: ${documented.map((it) => it.name).join(', ')}.`,
+  );
+}
+
+/** Writes an OpenAPI document: to `output` as YAML or JSON by its ending, or as JSON to stdout. */
+export async function writeDocument(document: unknown, output?: string): Promise<void> {
+  if (output !== undefined) {
+    return writeFile(output, /\.ya?ml$/i.test(output) ? documentToYaml(document) : documentToJson(document));
+  }
+  // Waits until a pipe has taken it all, so that the process may exit afterwards.
+  await new Promise((resolve) => process.stdout.write(documentToJson(document), resolve));
+}

@@ -1,0 +1,73 @@
+import type { Socket } from 'node:net';
+import type { Settings } from './config/schema/config.js';
+import { compileRoute, type Route } from './route.js';
+import { createClientReader, type ClientReader } from './routing/client.js';
+import { RouteTable } from './routing/table.js';
+import type { Runtime } from './runtime.js';
+
+/** One config, compiled. It never changes: a reload makes a new one, and this one serves out its requests. */
+export class CompiledConfig {
+  readonly settings: Settings;
+  readonly routes: readonly Route[];
+  readonly table: RouteTable<Route>;
+  readonly readClient: ClientReader;
+  // Not a Set: under constant adding and deleting, its old tables keep finished requests alive until a full collection.
+  readonly #underWay: (Socket | undefined)[] = [];
+  readonly #freePlaces: number[] = [];
+  #onIdle: (() => void) | undefined;
+  #retired: Promise<void> | undefined;
+
+  private constructor(settings: Settings, routes: Route[]) {
+    this.settings = settings;
+    this.routes = routes;
+    this.table = new RouteTable(routes);
+    this.readClient = createClientReader(settings.server);
+  }
+
+  static async compile(settings: Settings, runtime: Runtime): Promise<CompiledConfig> {
+    const results = await Promise.allSettled(
+      settings.routes.map((route) => compileRoute(route, settings, runtime)),
+    );
+    const config = new CompiledConfig(
+      settings,
+      results.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : [])),
+    );
+    const failure = results.find((result) => result.status === 'rejected');
+    if (!failure) return config;
+    await config.retire();
+    throw failure.reason;
+  }
+
+  /** Notes a request on this socket, and gives its place, for `leave`. */
+  enter(socket: Socket): number {
+    const place = this.#freePlaces.pop() ?? this.#underWay.length;
+    this.#underWay[place] = socket;
+    return place;
+  }
+
+  leave(place: number): void {
+    this.#underWay[place] = undefined;
+    this.#freePlaces.push(place);
+    if (this.#isIdle) this.#onIdle?.();
+  }
+
+  /** Closes the routes once the last request has left. */
+  retire(): Promise<void> {
+    this.#retired ??= this.#closeWhenIdle();
+    return this.#retired;
+  }
+
+  /** Ends the requests under way. */
+  cut(): void {
+    for (const socket of this.#underWay) socket?.destroy();
+  }
+
+  get #isIdle(): boolean {
+    return this.#freePlaces.length === this.#underWay.length;
+  }
+
+  async #closeWhenIdle(): Promise<void> {
+    if (!this.#isIdle) await new Promise<void>((resolve) => (this.#onIdle = resolve));
+    await Promise.all(this.routes.map((route) => route.close()));
+  }
+}

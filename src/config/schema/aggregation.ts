@@ -1,0 +1,59 @@
+import { z } from 'zod';
+import {
+  count,
+  duration,
+  glob,
+  headerName,
+  headerValue,
+  oneOrMany,
+  serviceUrl,
+  size,
+  text,
+} from '../values.js';
+import { jwtCheck, scopes } from './auth.js';
+
+export const identifier = text.regex(/^[^,]*$/, 'must not hold a comma, which separates targets');
+
+export const endpoint = z.strictObject({
+  identifier,
+  url: oneOrMany(serviceUrl).optional(),
+  openapi: text.meta({ format: 'file-or-url' }).optional(),
+  timeout: duration.optional(),
+  required: z.boolean().default(false),
+  scopes: scopes.default([]),
+  jwt_checks: z.array(jwtCheck).default([]),
+  headers: z.record(headerName, headerValue).default({}),
+  join_only: z.boolean().default(false),
+});
+
+const join = z.strictObject({
+  includes: z.array(glob).default(['/**']),
+  from: text,
+  into: text,
+  endpoint: text,
+  get: text.regex(/^\/.*\{key\}/, 'must be a path with {key} in it'),
+  batch: z
+    .strictObject({
+      get: text.regex(/^\/.*\{keys\}/, 'must be a path with {keys} in it'),
+      key: text.default('id'),
+      max: count.default(100),
+    })
+    .optional(),
+});
+
+export const aggregation = z.strictObject({
+  strategy: text.toLowerCase().default('keyed'),
+  always: z.boolean().default(false),
+  on_failure: z.enum(['worst', 'partial', 'fail']).optional(),
+  arrays: z.enum(['concat', 'replace']).default('concat'),
+  timeout: duration.prefault('10s'),
+  forward_headers: z.array(headerName).default([]),
+  max_body: size.prefault('32MB'),
+  max_calls: count.default(200),
+  max_depth: count.max(32, 'must be at most 32').default(4),
+  openapi_refresh: duration.prefault('60s'),
+  joins: z.array(join).default([]),
+});
+
+export type EndpointSettings = z.output<typeof endpoint>;
+export type AggregationSettings = z.output<typeof aggregation>;

@@ -1,0 +1,67 @@
+import { z } from 'zod';
+import { ConfigError } from '../problems.js';
+import {
+  address,
+  duration,
+  network,
+  oneOrMany,
+  parseAddress,
+  pemOrFile,
+  secret,
+  storeLocation,
+  webUrl,
+  workerCount,
+  type Address,
+} from '../values.js';
+import { route } from './route.js';
+
+const server = z.strictObject({
+  listen: address.optional(),
+  session_key: oneOrMany(secret).optional(),
+  enable_ssl: z.boolean().default(false),
+  tls_pem: z
+    .strictObject({
+      cert_chain: pemOrFile.optional(),
+      private_key: pemOrFile.optional(),
+      ca: pemOrFile.optional(),
+    })
+    .prefault({}),
+  public_url: webUrl.optional(),
+  trusted_proxies: z.array(network).default([]),
+  admin_listen: address.optional(),
+  workers: workerCount.default(1),
+  store: storeLocation.default('memory'),
+  shutdown_timeout: duration.prefault('15s'),
+});
+
+const logging = z.strictObject({
+  level: z.enum(['trace', 'debug', 'info', 'warning', 'warn', 'error', 'fatal', 'panic']).default('info'),
+  no_color: z.boolean().default(false),
+  in_json: z.boolean().default(false),
+});
+
+export const configSchema = z.strictObject({
+  server: server.prefault({}),
+  logging: logging.prefault({}),
+  routes: z.array(route).min(1, 'must hold a route'),
+});
+
+/** A config as it is written: the shape of the YAML file. */
+export interface Config extends z.input<typeof configSchema> {}
+
+/** A checked config: defaults filled in, durations in milliseconds, sizes in bytes. */
+export type Settings = z.output<typeof configSchema>;
+export type ServerSettings = Settings['server'];
+export type LoggingSettings = Settings['logging'];
+
+export const NO_ADDRESS = 'is needed, unless the environment variable PORT holds a port';
+
+export function addressFromEnvironment(): Address | undefined {
+  return parseAddress(`0.0.0.0:${process.env.PORT?.trim() ?? ''}`);
+}
+
+export function listenAddress({ listen }: ServerSettings): Address {
+  const address = listen ?? addressFromEnvironment();
+  if (!address) throw new ConfigError([`server.listen: ${NO_ADDRESS}`]);
+  return address;
+}

@@ -1,0 +1,85 @@
+import { z } from 'zod';
+import type { Handler } from '../../http/handler.js';
+import {
+  count,
+  duration,
+  glob,
+  hostPattern,
+  localPath,
+  method,
+  pemOrFile,
+  serviceUrl,
+  text,
+} from '../values.js';
+import { aggregation, endpoint, identifier } from './aggregation.js';
+import { auth } from './auth.js';
+import { graphql, jsonrpc } from './protocols.js';
+
+const cors = z.strictObject({
+  origins: z
+    .array(
+      text.regex(
+        /^(\*|https?:\/\/(\[[\da-f:.]+\]|[\p{L}\p{N}*_.-]+)(:\d{1,5})?\/?)$/iu,
+        'must be * or an origin such as https://*.example.com, without a path',
+      ),
+    )
+    .min(1, 'must not be empty'),
+  credentials: z.boolean().default(false),
+});
+
+const rateLimit = z.strictObject({
+  requests: count,
+  per: duration.prefault('1s'),
+  by: z.enum(['user', 'ip']).default('user'),
+});
+
+const handler = z.custom<Handler>((value) => typeof value === 'function');
+
+const upstreamUrl = z.string().superRefine((value, context) => {
+  const [issue] = /^service:[^\s/]+$/.test(value) ? [] : (serviceUrl.safeParse(value).error?.issues ?? []);
+  if (issue) context.addIssue({ code: 'custom', message: issue.message });
+});
+
+export const route = z
+  .strictObject({
+    name: text,
+    identifier: identifier.optional(),
+    hosts: z.array(hostPattern).default([]),
+    path: localPath.default('/'),
+    methods: z.array(method).default([]),
+    upstream: z.union([upstreamUrl, z.array(serviceUrl).min(1, 'must not be empty'), handler]).optional(),
+    graphql: graphql.optional(),
+    jsonrpc: jsonrpc.optional(),
+    no_buffer: z.boolean().default(false),
+    insecure_skip_verify: z.boolean().default(false),
+    ca: pemOrFile.optional(),
+    preserve_host: z.boolean().default(false),
+    timeout: duration.prefault('30s'),
+    options_passthrough: z.boolean().default(true),
+    cors: cors.optional(),
+    rate_limit: rateLimit.optional(),
+    includes: z.array(glob).default(['/**']),
+    excludes: z.array(glob).default([]),
+    allowed_methods: z.array(method).default([]),
+    allowedmethods: z.array(method).default([]),
+    aggregate_endpoints: z.array(endpoint).default([]),
+    aggregation: aggregation.prefault({}),
+    auth: auth.optional(),
+  })
+  .transform(({ allowedmethods, ...rest }) => {
+    const allowed = [...rest.allowed_methods, ...allowedmethods];
+    return {
+      ...rest,
+      identifier: rest.identifier ?? rest.name,
+      hosts: rest.hosts.length > 0 ? rest.hosts : ['*'],
+      allowed_methods: allowed.length > 0 ? allowed : ['GET'],
+    };
+  });
+
+/** The route with its upstream as its only endpoint, so that its document is served. It still aggregates nothing. */
+export function withOwnEndpoint(settings: RouteSettings): RouteSettings {
+  const own = { ...endpoint.parse({ identifier: 'own' }), identifier: settings.identifier };
+  return { ...settings, aggregate_endpoints: [own], includes: [] };
+}
+
+export type RouteSettings = z.output<typeof route>;

@@ -1,0 +1,29 @@
+import type { PartRequest } from '../../aggregate/fan-out.js';
+import type { Gathered } from '../../aggregate/federated.js';
+import type { Part } from '../../aggregate/part.js';
+import type { MemoryBudget } from '../../json/memory-budget.js';
+import type { Plan } from '../plan/plan.js';
+import type { OwnedMergeRules } from './merge-owned.js';
+
+/** What an executor may do for one request. Endpoints are named by their identifiers. */
+export interface Execution {
+  /** The client's request, less the controls. */
+  readonly request: PartRequest;
+  readonly rules: OwnedMergeRules;
+  /** Levels of joins. */
+  readonly maxDepth: number;
+  /** `call` refuses any beyond this many. */
+  readonly maxCalls: number;
+  /** Characters of JSON that joins may add to the answer. */
+  readonly maxJoinedSize: number;
+  /** Calls take from it by themselves; copies of their answers must too. */
+  readonly memory: MemoryBudget;
+  /** Holds the endpoint's gate, the deadline and `max_calls`. A failure marks the answer incomplete. */
+  call(endpoint: string, request: PartRequest): Promise<Part>;
+  /** Whether the caller could GET this canonical path on the route. Ask before each join. */
+  mayGet(path: string): boolean;
+  /** Marks the answer incomplete. */
+  fail(endpoint: string, status: number, reason: string): void;
+}
+
+export type Executor = (plan: Plan, execution: Execution) => Promise<Gathered>;

@@ -1,0 +1,55 @@
+import type { Owner } from '../model/entities.js';
+import type { FederatedOperation } from '../model/operations.js';
+import type { FederatedSchema } from '../model/schema.js';
+import type { Shape } from '../model/shapes.js';
+import type { Source } from '../model/source.js';
+import type { NameTree } from './names.js';
+
+/** A join from the config. */
+export interface Link {
+  /** The properties that lead to the object with the key. */
+  readonly path: readonly string[];
+  readonly from: string;
+  readonly into: string;
+  readonly source: Source;
+}
+
+export interface PlanRequest {
+  readonly schema: FederatedSchema;
+  /** Absent when only services without a document answer. */
+  readonly operation: FederatedOperation | undefined;
+  /** The endpoints that could answer the operation, in config order. */
+  readonly candidates: readonly string[];
+  /** The endpoints that joins may call. */
+  readonly targets: readonly string[];
+  readonly links: readonly Link[];
+  readonly include: string | undefined;
+  readonly fields: string | undefined;
+}
+
+/** What to do at one place in the answer. Steps form a graph, with cycles where the schemas have them. */
+export interface Step {
+  readonly entity: { readonly name: string; readonly key: string } | undefined;
+  /** A single entity is wanted here, and a key beside the property may stand for it. */
+  readonly takesSiblingKey: boolean;
+  /** The owners that may be asked, each with the properties that are wanted of it. */
+  readonly fetches: readonly { readonly owner: Owner; readonly wanted: readonly string[] }[];
+  /** The client named this place, so it is filled in even where it repeats a value that holds it. */
+  readonly isNamed: boolean;
+  readonly links: readonly Link[];
+  readonly children: Map<string, Step>;
+}
+
+/** Plans are cached and shared between requests: don't change one. */
+export interface Plan {
+  /** The endpoints that get the request itself, each with what it declares of its answer. */
+  readonly calls: readonly { readonly endpoint: string; readonly shape: Shape | undefined }[];
+  /** Absent when there is nothing to join. */
+  readonly root: Step | undefined;
+  /** The path's last segment is the key of the answer. */
+  readonly isKeyedByPath: boolean;
+  readonly fields: NameTree | undefined;
+}
+
+/** Pure. Throws an HttpProblem for an unknown name. */
+export type Planner = (request: PlanRequest) => Plan;

@@ -1,0 +1,79 @@
+import { LRUCache } from 'lru-cache';
+import { entityOf, keyOf, type FederatedSchema } from '../model/schema.js';
+import type { Shape } from '../model/shapes.js';
+import { parseNames } from './names.js';
+import type { Plan, Planner, PlanRequest } from './plan.js';
+import { checkNames, isWanted, selectionBelow, type Selection } from './selection.js';
+import { planSteps } from './steps.js';
+
+export const planAnswer: Planner = (request) => {
+  const { schema, operation, candidates, links } = request;
+  const fields = request.fields === undefined ? undefined : parseNames('fields', request.fields);
+  const selection: Selection = {
+    shape: operation?.shape,
+    include: request.include === undefined ? undefined : parseNames('include', request.include),
+    fields: fields?.size ? fields : undefined,
+    links,
+  };
+  const calls = candidates.map((endpoint) => ({
+    endpoint,
+    shape: operation?.declarations.find((declaration) => declaration.endpoint === endpoint)?.shape,
+  }));
+  const isOpen = calls.some(({ shape }) => !shape);
+  checkNames('include', selection, isOpen);
+  checkNames('fields', selection, isOpen);
+  return {
+    calls: neededCalls(request, calls, selection),
+    root: planSteps(request, selection),
+    isKeyedByPath:
+      entityOf(schema, selection.shape)?.owners.some(
+        ({ byKey, namesKey }) => namesKey && byKey === operation,
+      ) ?? false,
+    fields: selection.fields,
+  };
+};
+
+function neededCalls({ schema }: PlanRequest, calls: Plan['calls'], selection: Selection): Plan['calls'] {
+  const key = keyOf(schema, selection.shape);
+  const needed = calls.filter(({ shape }) => hasWanted(shape, selection, key));
+  // Someone must still say whether the thing exists.
+  if (needed.length === 0) return calls;
+  const hasKey = ({ shape }: Plan['calls'][number]): boolean => shape?.properties.has(key ?? '') ?? false;
+  // Every service may repeat the key, which is no reason to call more than one of them.
+  const keyGiver = needed.some(hasKey) || !isWanted(selection, key ?? '') ? undefined : calls.find(hasKey);
+  return calls.filter((call) => call === keyGiver || needed.includes(call));
+}
+
+/** Whether a service that declares `shape` may send something that is wanted, besides the key. */
+function hasWanted(shape: Shape | undefined, selection: Selection, key?: string): boolean {
+  if (!shape || shape.isOpen || shape.isScalar || (!selection.fields && !selection.include)) return true;
+  return [...shape.properties].some(
+    ([name, property]) =>
+      name !== key &&
+      isWanted(selection, name) &&
+      (property.name !== undefined ||
+        isLinked(selection, name) ||
+        hasWanted(property, selectionBelow(selection, name))),
+  );
+}
+
+function isLinked({ links }: Selection, name: string): boolean {
+  return links.some(({ path }) => path[0] === name);
+}
+
+const MAX_PLANS = 500;
+
+/** Remembers the latest plans, until the documents change. */
+export function withPlanCache(planner: Planner): Planner {
+  const plans = new LRUCache<string, Plan>({ max: MAX_PLANS });
+  let plannedFor: FederatedSchema | undefined;
+  return (request) => {
+    const { schema, operation, ...rest } = request;
+    if (schema !== plannedFor) plans.clear();
+    plannedFor = schema;
+    const id = JSON.stringify([operation?.method, operation?.path, rest]);
+    const plan = plans.get(id) ?? planner(request);
+    plans.set(id, plan);
+    return plan;
+  };
+}

@@ -1,0 +1,76 @@
+import type { RouteSettings } from '../../config/schema/route.js';
+import type { Fields, Parameter, Response } from '../../openapi/types.js';
+import { selectorNames, type FederatedOperation } from '../model/operations.js';
+import type { Link } from '../plan/plan.js';
+import { isRelation, mayHoldRelation, namesAt, type Selection } from '../plan/selection.js';
+
+export const REPORT_HEADERS: Record<string, Fields> = {
+  'X-Aggregator-Complete': {
+    description: 'False when a service or a join failed, so that part of the answer is missing.',
+    schema: { type: 'boolean' },
+  },
+  'X-Aggregator-Failed': {
+    description: 'The services that failed, each with its status.',
+    schema: { type: 'string' },
+  },
+};
+
+export const GATEWAY_PROBLEM: Response = {
+  description: "A service's own error, or one of the gateway",
+  content: {
+    'application/json': {},
+    'application/problem+json': {
+      schema: {
+        type: 'object',
+        properties: { title: { type: 'string' }, status: { type: 'integer' }, detail: { type: 'string' } },
+      },
+    },
+  },
+};
+
+/** The controls. One is required where the route's default would not give the documented answer. */
+export function controlParameters(route: RouteSettings, needsOneTarget: string[] | undefined): Parameter[] {
+  const { always, strategy } = route.aggregation;
+  const identifiers = route.aggregate_endpoints.map(({ identifier }) => identifier).join(', ');
+  const header = (name: string, required: boolean, description: string, schema: Fields): Parameter => ({
+    name: `X-Aggregator-${name}`,
+    in: 'header',
+    required,
+    description: `${description} Also as the query parameter \`aggregator_${name.toLowerCase()}\`.`,
+    schema: { type: 'string', ...schema },
+  });
+  return [
+    ...(always
+      ? []
+      : [header('Mode', true, 'Asks for aggregation.', { enum: ['aggregate'], default: 'aggregate' })]),
+    header(
+      'Strategy',
+      strategy !== 'merge',
+      '`merge` gives the documented answer; `keyed` and `list` give the answers of all targets side by side.',
+      { default: 'merge' },
+    ),
+    needsOneTarget
+      ? header('Targets', true, 'The service that gets the request.', { enum: needsOneTarget })
+      : header('Targets', false, `The services that may be called, with commas between: ${identifiers}.`, {}),
+  ];
+}
+
+export function selectorParameters(operation: FederatedOperation, links: readonly Link[]): Parameter[] {
+  const selection: Selection = { shape: operation.shape, links, include: undefined, fields: undefined };
+  const properties = namesAt(selection);
+  const relations = properties.filter((name) => isRelation(selection, name));
+  const query = (name: 'include' | 'fields', purpose: string, choices: string[]): Parameter => {
+    const listed = choices.length > 0 ? ` At the top: ${choices.join(', ')}.` : '';
+    return {
+      name: selectorNames(operation, name).at(-1) ?? name,
+      in: 'query',
+      description: `${purpose}, with commas between and dots to go deeper. Default: all.${listed}`,
+      schema: { type: 'string' },
+    };
+  };
+  const mayHoldRelations = properties.some((name) => mayHoldRelation(selection, name));
+  return [
+    ...(mayHoldRelations ? [query('include', 'The relations to fetch', relations)] : []),
+    ...(operation.shape.isScalar ? [] : [query('fields', 'The properties to keep', properties)]),
+  ];
+}

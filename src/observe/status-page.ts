@@ -1,0 +1,61 @@
+import type { Exchange } from '../http/exchange.js';
+import { sendPage, view, type Html } from '../http/pages.js';
+import type { RecentCalls } from './recent-calls.js';
+
+const page = view('status.html');
+const serviceRow = view('status-service.html');
+const warningItem = view('status-warning.html');
+const style = view('status.css');
+const script = view('status.js');
+
+interface ServiceStatus {
+  readonly name: string;
+  readonly instanceCount: number;
+  readonly instancesUp: number;
+  readonly recent: RecentCalls;
+}
+
+export interface RouteStatus {
+  name: string;
+  services: readonly ServiceStatus[];
+  strategies: readonly string[];
+  warnings: readonly string[];
+}
+
+function stateOf(
+  { instancesUp, instanceCount }: ServiceStatus,
+  errorRate: number,
+): [tone: string, text: string] {
+  if (instancesUp === 0) return ['bad', 'Circuit open'];
+  if (instancesUp < instanceCount) return ['warn', `${instancesUp} of ${instanceCount} up`];
+  return errorRate >= 0.5 ? ['warn', 'Failing'] : ['good', 'Up'];
+}
+
+function rowFor(service: ServiceStatus): Html {
+  const { calls, errorRate, medianMs, p95Ms } = service.recent.summary();
+  const [tone, state] = calls > 0 ? stateOf(service, errorRate) : ['idle', 'No calls yet'];
+  const shown = (value: number, unit: string): string => (calls > 0 ? `${value.toFixed(1)} ${unit}` : '–');
+  return serviceRow({
+    name: service.name,
+    tone,
+    state,
+    calls,
+    errors: shown(errorRate * 100, '%'),
+    median: shown(medianMs, 'ms'),
+    p95: shown(p95Ms, 'ms'),
+  });
+}
+
+/** `_gateway/status`. It shows names and figures, never an address. */
+export function sendStatusPage({ ctx, client, prefix, identity }: Exchange, route: RouteStatus): void {
+  const content = page({
+    name: route.name,
+    caller: identity ? `as ${identity.user.username}` : 'without a login',
+    base: client.prefix + prefix,
+    strategies: route.strategies.join(','),
+    services: route.services.map(rowFor),
+    warnings: route.warnings.map((text) => warningItem({ text })),
+    warningCount: route.warnings.length > 0 ? `${route.warnings.length} in all.` : 'None.',
+  });
+  sendPage(ctx, 200, { title: `Status of ${route.name}`, content, style: style(), script: script() });
+}

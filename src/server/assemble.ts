@@ -1,0 +1,55 @@
+import { BUILT_IN_STRATEGIES } from '../aggregate/strategies.js';
+import { CompiledConfig } from '../compiled-config.js';
+import type { ParsedConfig } from '../config/parse.js';
+import { ErrorPages } from '../http/error-pages.js';
+import { accessLog } from '../observe/access-log.js';
+import { Explainer } from '../observe/explain.js';
+import { LogWriter, type LogDestination } from '../observe/log.js';
+import { MiddlewareStack } from '../proxy/middleware.js';
+import type { Extensions, Runtime } from '../runtime.js';
+import { openStore } from '../store/open.js';
+import { Lifecycle } from './lifecycle.js';
+
+/** Where an OpenTelemetry SDK registers itself. */
+const OPEN_TELEMETRY = Symbol.for('opentelemetry.js.api.1');
+
+/** A gateway that is ready to listen. The library, the command and each worker start from this. */
+export interface Assembly {
+  lifecycle: Lifecycle;
+  runtime: Runtime;
+}
+
+export async function assemble(
+  { settings, warnings }: ParsedConfig,
+  { logTo, ...extensions }: Partial<Extensions> & { logTo?: LogDestination } = {},
+): Promise<Assembly> {
+  const logWriter = new LogWriter(settings.logging, logTo);
+  const { log } = logWriter;
+  for (const warning of warnings) log.warn(warning);
+
+  const explainer = new Explainer();
+  const runtime: Runtime = {
+    strategies: BUILT_IN_STRATEGIES,
+    ...extensions,
+    log,
+    observers: [accessLog(log), explainer],
+    callHooks: [],
+    handlers: new Map(),
+    explainer,
+    store: await openStore(settings.server.store, log),
+    middleware: new MiddlewareStack(),
+    errorPages: new ErrorPages(log),
+  };
+  const compiled = await CompiledConfig.compile(settings, runtime).catch(async (error: unknown) => {
+    await runtime.store.close();
+    throw error;
+  });
+  const lifecycle = new Lifecycle(compiled, runtime, logWriter);
+  if (OPEN_TELEMETRY in globalThis) runtime.observers.push((await import('../observe/tracing.js')).tracing());
+  if (settings.server.admin_listen) {
+    lifecycle.metrics = new (await import('../observe/metrics.js')).Metrics(() => lifecycle.state);
+    runtime.observers.push(lifecycle.metrics);
+  }
+
+  return { lifecycle, runtime };
+}

@@ -1,0 +1,152 @@
+import { isDeepStrictEqual } from 'node:util';
+import { CompiledConfig } from '../compiled-config.js';
+import type { ParsedConfig } from '../config/parse.js';
+import { ConfigError } from '../config/problems.js';
+import { listenAddress, type ServerSettings, type Settings } from '../config/schema/config.js';
+import { describeError } from '../http/problem.js';
+import type { LogWriter } from '../observe/log.js';
+import type { GatewayState, Metrics } from '../observe/metrics.js';
+import type { Runtime } from '../runtime.js';
+import { documentOfUpstream } from '../upstream/handler.js';
+import { createServerAdapters, type ServerAdapters } from './adapters.js';
+import { createAdminListener } from './admin.js';
+import { certificateOf, Listener } from './listener.js';
+
+/** A running gateway from start to end: it listens, swaps configs and drains. */
+export class Lifecycle {
+  readonly adapters: ServerAdapters;
+  metrics: Metrics | undefined;
+  readonly #runtime: Runtime;
+  readonly #logWriter: LogWriter;
+  /** As the gateway started: these keys hold until it stops. */
+  readonly #server: ServerSettings;
+  readonly #retiring = new Set<CompiledConfig>();
+  #config: CompiledConfig;
+  #listener: Listener | undefined;
+  #admin: Listener | undefined;
+  #changes: Promise<unknown> = Promise.resolve();
+  #following: Promise<void> | undefined;
+  #closed: Promise<void> | undefined;
+
+  constructor(config: CompiledConfig, runtime: Runtime, logWriter: LogWriter) {
+    this.#config = config;
+    this.#runtime = runtime;
+    this.#logWriter = logWriter;
+    this.#server = config.settings.server;
+    this.adapters = createServerAdapters(
+      () => this.#config,
+      () => this.#following,
+      runtime,
+    );
+  }
+
+  get state(): GatewayState {
+    const services = this.#config.routes.flatMap(({ settings, services: own }) =>
+      own.map(({ name, instancesUp }) => ({ route: settings.name, endpoint: name, instancesUp })),
+    );
+    return { services, isStoreUp: this.#runtime.store.isUp };
+  }
+
+  /** Listens on `listen` and `admin_listen`, and resolves to the first one's URL. */
+  async start(): Promise<string> {
+    const url = await this.listen();
+    await this.#listenForAdmin();
+    return url;
+  }
+
+  /** Listens on `listen` alone, as a worker does. Resolves to the URL. */
+  listen(): Promise<string> {
+    return this.#inTurn(async () => {
+      if (this.#listener ?? this.#closed) throw new Error('The gateway is listening already, or closed.');
+      const listener = new Listener(this.adapters, certificateOf(this.#config.settings.server));
+      const url = await listener.open(listenAddress(this.#server));
+      this.#listener = listener;
+      this.#runtime.log.info({ url }, 'listening');
+      return url;
+    });
+  }
+
+  #listenForAdmin(): Promise<void> {
+    return this.#inTurn(async () => {
+      const { metrics } = this;
+      if (!metrics || !this.#server.admin_listen || this.#closed) return;
+      const admin = createAdminListener({
+        isReady: () => !this.#closed,
+        metrics: () => metrics.registry.metrics(),
+      });
+      const url = await admin.open(this.#server.admin_listen);
+      this.#admin = admin;
+      this.#runtime.log.info({ url }, 'admin listening');
+    });
+  }
+
+  reload(parsed: ParsedConfig): Promise<void> {
+    return this.#inTurn(() => this.#swap(parsed));
+  }
+
+  /** Compiles the config again if a newly registered handler changes a route's document. */
+  followHandlers(): void {
+    const { handlers, log } = this.#runtime;
+    const following = this.#inTurn(async () => {
+      const isOutdated = this.#config.routes.some(
+        ({ settings, ownDocument }) => ownDocument !== documentOfUpstream(settings.upstream, handlers),
+      );
+      if (isOutdated && !this.#closed) await this.#replaceConfig(this.#config.settings);
+    })
+      .catch((error: unknown) => log.error(`a handler's document can't be served (${describeError(error)})`))
+      .finally(() => {
+        if (this.#following === following) this.#following = undefined;
+      });
+    this.#following = following;
+  }
+
+  close(): Promise<void> {
+    this.#closed ??= this.#drain();
+    return this.#closed;
+  }
+
+  /** Changes take turns, so the last one asked for is the one that stays, and `close` finds all that they opened. */
+  #inTurn<Result>(change: () => Promise<Result>): Promise<Result> {
+    const done = this.#changes.then(change);
+    this.#changes = done.catch(() => {});
+    return done;
+  }
+
+  async #swap({ settings, warnings }: ParsedConfig): Promise<void> {
+    if (this.#closed) throw new Error('The gateway is closed.');
+    const changed = (keys: (keyof ServerSettings)[]): string[] =>
+      keys
+        .filter((key) => !isDeepStrictEqual(settings.server[key], this.#server[key]))
+        .map((key) => `server.${key}: changes only with a restart`);
+    // Going on without these two would be less safe than the file says.
+    const refusals = changed(['enable_ssl', 'store']);
+    if (refusals.length > 0) throw new ConfigError(refusals);
+    const certificate = certificateOf(settings.server);
+    await this.#replaceConfig(settings);
+    if (certificate) this.#listener?.setCertificate(certificate);
+    this.#logWriter.configure(settings.logging);
+    this.metrics?.onReload();
+    for (const warning of [...warnings, ...changed(['listen', 'admin_listen', 'workers'])])
+      this.#runtime.log.warn(warning);
+    this.#runtime.log.info('config reloaded');
+  }
+
+  async #replaceConfig(settings: Settings): Promise<void> {
+    const [old, config] = [this.#config, await CompiledConfig.compile(settings, this.#runtime)];
+    this.#config = config;
+    this.#retiring.add(old);
+    void old.retire().finally(() => this.#retiring.delete(old));
+  }
+
+  async #drain(): Promise<void> {
+    await this.#changes;
+    const timeout = this.#config.settings.server.shutdown_timeout;
+    const configs = [this.#config, ...this.#retiring];
+    const deadline = setTimeout(() => configs.forEach((config) => config.cut()), timeout);
+    await this.#listener?.close(timeout);
+    await Promise.all(configs.map((config) => config.retire()));
+    clearTimeout(deadline);
+    await Promise.all([this.#admin?.close(0), this.#runtime.store.close()]);
+    this.#logWriter.flush();
+  }
+}

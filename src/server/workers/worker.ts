@@ -1,0 +1,38 @@
+import { describeError } from '../../http/problem.js';
+import { assemble, type Assembly } from '../assemble.js';
+import { HELLO, type Order, type Question, type Report } from './messages.js';
+
+// The program of each worker process.
+
+let started: Promise<Assembly> | undefined;
+
+async function carryOut(order: Order): Promise<unknown> {
+  if (order.kind === 'start') started = assemble(order.parsed);
+  const lifecycle = (await started)?.lifecycle;
+  if (order.kind === 'metrics') return lifecycle?.metrics?.registry.getMetricsAsJSON() ?? [];
+  return order.kind === 'start' ? lifecycle?.listen() : lifecycle?.reload(order.parsed);
+}
+
+function report(message: Report): void {
+  if (process.connected) process.send?.(message);
+}
+
+async function drain(): Promise<void> {
+  await started?.then(
+    ({ lifecycle }) => lifecycle.close(),
+    () => {},
+  );
+  if (process.connected) process.disconnect();
+}
+
+process.on('message', ({ id, order }: Question) => {
+  carryOut(order).then(
+    (result) => report({ id, result }),
+    (error: unknown) => report({ id, error: describeError(error) }),
+  );
+});
+process.on('SIGTERM', () => void drain());
+// A terminal sends these to the whole group; the supervisor acts on them.
+process.on('SIGINT', () => {}).on('SIGHUP', () => {});
+process.stdout.on('error', () => {});
+process.send?.(HELLO);
