@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { Context } from 'koa';
+import { DENIED, type EventualDecision } from './auth/policy/decision.js';
 import type { CompiledConfig } from './compiled-config.js';
 import { Cancellation } from './http/cancellation.js';
 import { onceClosed } from './http/closing.js';
@@ -57,8 +58,9 @@ export async function serve(
     refuseLoop(ctx.req, via);
     capacity.take();
     try {
-      const admission = admit(record.exchange, route);
-      if (admission === true || (await admission)) await answer(record.exchange, route, runtime);
+      const decision = admit(record.exchange, route);
+      if ((decision instanceof Promise ? await decision : decision).isAllowed)
+        await answer(record.exchange, route, runtime);
     } finally {
       capacity.release();
     }
@@ -91,10 +93,10 @@ export function locate(
   };
 }
 
-/** False: a stage has answered the request. Credentials that were seen before cost no promise. */
-function admit(exchange: Exchange, { cors, ownPages, rateLimit, auth }: Route): boolean | Promise<boolean> {
-  if (cors?.(exchange)) return false;
-  if (exchange.path.startsWith(OWN_PATH)) return serveOwnPage(ownPages, exchange).then(() => false);
+/** Denied: a stage has answered the request. Credentials that were seen before cost no promise. */
+function admit(exchange: Exchange, { cors, ownPages, rateLimit, auth }: Route): EventualDecision {
+  if (cors?.(exchange)) return DENIED;
+  if (exchange.path.startsWith(OWN_PATH)) return serveOwnPage(ownPages, exchange).then(() => DENIED);
   return rateLimit ? rateLimit(exchange, () => auth.admit(exchange)) : auth.admit(exchange);
 }
 
@@ -102,9 +104,9 @@ function answer(exchange: Exchange, route: Route, { middleware, explainer }: Run
   const run = (): Promise<void> => middleware.around(exchange, () => aggregateOrProxy(exchange, route));
   if (exchange.ctx.req.headers[EXPLAIN_HEADER] === undefined) return run();
   // A request's calls are for those who may see the status page.
-  return Promise.resolve(route.auth.admitToOwnPage({ ...exchange, path: `${OWN_PATH}status` })).then(
-    (admitted) => (admitted ? explainer.explain(exchange, run) : undefined),
-  );
+  return route.auth
+    .admitToOwnPage({ ...exchange, path: `${OWN_PATH}status` })
+    .then(({ isAllowed }) => (isAllowed ? explainer.explain(exchange, run) : undefined));
 }
 
 function aggregateOrProxy(exchange: Exchange, { aggregator, backend }: Route): Promise<void> {

@@ -10,7 +10,7 @@ export {
   type JsonRpcHook,
   type JsonRpcMethod,
 } from './jsonrpc/extensions.js';
-export type { CustomStrategy, Gateway, GatewayOptions } from './library/api.js';
+export type { CustomAuthenticator, CustomStrategy, Gateway, GatewayOptions } from './library/api.js';
 export { createGateway } from './library/create-gateway.js';
 export { defineOperation, type Operation } from './library/documented/operation.js';
 export { defineService } from './library/documented/service.js';

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import Router from '@koa/router';
 import { Aggregator } from './aggregate/aggregator.js';
 import { openEndpoints, type Endpoint } from './aggregate/endpoint.js';
-import { createRouteAuth, type RouteAuth } from './auth/route-auth.js';
+import { RouteAuth } from './auth/route-auth.js';
 import type { Settings } from './config/schema/config.js';
 import { withOwnEndpoint, type RouteSettings } from './config/schema/route.js';
 import type { Federation } from './federation/federation.js';
@@ -60,12 +60,12 @@ export async function compileRoute(
   settings: Settings,
   runtime: Runtime,
 ): Promise<Route> {
-  const { log, store, strategies } = runtime;
+  const { log, store, strategies, authenticators } = runtime;
   const ownDocument = documentOfUpstream(written.upstream, runtime.handlers);
   const route = ownDocument && written.aggregate_endpoints.length === 0 ? withOwnEndpoint(written) : written;
   const outbound = new Outbound(route, runtime);
-  const auth = await createRouteAuth(route, { settings, store, web: outbound.web, log });
-  const endpoints = openEndpoints(route, outbound, (endpoint) => auth.checkFor(endpoint));
+  const auth = await RouteAuth.create(route, { settings, store, web: outbound.web, log, authenticators });
+  const endpoints = openEndpoints(route, outbound, auth.checkFor);
   const jsonEndpoint = await openJsonEndpoint(route, outbound, runtime);
   const forwarder = new Forwarder(route, outbound.trust, log);
 
@@ -79,13 +79,13 @@ export async function compileRoute(
   const documentOf = ({ isOwn }: Endpoint): unknown => (isOwn ? ownDocument : undefined);
   if (route.aggregation.joins.length > 0 || endpoints.some((it) => it.settings.openapi ?? documentOf(it))) {
     const { Federation } = await import('./federation/federation.js');
-    const parts = { endpoints, auth, forwarder, web: outbound.web, log, documentOf };
+    const parts = { endpoints, auth, web: outbound.web, log, documentOf };
     federation = new Federation(route, { ...parts, overrides: runtime.federation });
     federation.mount(ownPages);
   }
 
   ownPages.get('/status', async ({ exchange }) => {
-    if (!(await auth.admitToOwnPage(exchange))) return;
+    if (!(await auth.admitToOwnPage(exchange)).isAllowed) return;
     sendStatusPage(exchange, {
       name: route.name,
       services: outbound.services,
@@ -107,7 +107,7 @@ export async function compileRoute(
     services: outbound.services,
     aggregator:
       endpoints.length > 0
-        ? new Aggregator(route, { endpoints, strategies, federation, auth, log })
+        ? new Aggregator(route, { endpoints, strategies, federation, auth, forwarder, log })
         : undefined,
     backend:
       jsonEndpoint?.answer ??

@@ -1,4 +1,5 @@
 import type { Strategy } from './aggregate/strategies.js';
+import type { Authenticator } from './auth/authenticators/authenticator.js';
 import type { EngineOverrides } from './federation/engine.js';
 import type { ErrorPages } from './http/error-pages.js';
 import type { Handler } from './http/handler.js';
@@ -13,6 +14,7 @@ import type { OutboundParts } from './upstream/outbound.js';
 /** What an application adds to the gateway through the library's options. */
 export interface Extensions {
   strategies: ReadonlyMap<string, Strategy>;
+  authenticators?: ReadonlyMap<string, Authenticator>;
   federation?: EngineOverrides;
   jsonrpc?: JsonRpcExtensions;
 }

@@ -5,6 +5,7 @@ import type { Exchange } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
 import { stringifyJson } from '../json/text.js';
 import type { Log } from '../observe/log.js';
+import type { Forwarder } from '../proxy/forwarder.js';
 import { matchAsWritten, type PathTest } from '../routing/globs.js';
 import { CONTROL_HEADERS, readControl, readTargets, takingRequests, withoutControls } from './controls.js';
 import type { Endpoint } from './endpoint.js';
@@ -20,6 +21,7 @@ export interface AggregatorParts {
   strategies: ReadonlyMap<string, Strategy>;
   federation?: Federated;
   auth: RouteAuth;
+  forwarder: Forwarder;
   log: Log;
 }
 
@@ -50,9 +52,11 @@ export class Aggregator {
     if (mayFanOut || federation) exchange.ctx.append('Vary', CONTROL_HEADERS);
     if (federation && isAsked && strategies.get(this.#strategyName(exchange)) === merge) {
       const ruling = await federation.rule(exchange, method, mayFanOut);
-      if (ruling === 'not allowed') return this.#declineMethod();
-      if (typeof ruling === 'function') await this.#aggregate(exchange, method, merge, ruling);
-      return ruling !== 'plain';
+      if (ruling.kind === 'undeclared') return false;
+      if (ruling.kind === 'method not allowed') return this.#declineMethod();
+      if (ruling.kind === 'proxy') await this.#proxy(exchange, ruling.endpoint);
+      else await this.#aggregate(exchange, method, merge, ruling.gather);
+      return true;
     }
     if (!mayFanOut) return this.#declineMethod();
     if (!isAsked) return false;
@@ -60,6 +64,12 @@ export class Aggregator {
     const called = takingRequests(readTargets(exchange, this.#parts.endpoints));
     await this.#aggregate(exchange, method, strategy, called);
     return true;
+  }
+
+  async #proxy(exchange: Exchange, { check, service }: Endpoint): Promise<void> {
+    const { auth, forwarder } = this.#parts;
+    await auth.admitToEndpoint(exchange, check);
+    await forwarder.forward(exchange, service, withoutControls(exchange.search));
   }
 
   #declineMethod(): false {

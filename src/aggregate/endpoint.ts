@@ -1,4 +1,5 @@
-import type { EndpointCheck, RouteAuth } from '../auth/route-auth.js';
+import type { EndpointCheck } from '../auth/policy/endpoint-check.js';
+import type { RouteAuth } from '../auth/route-auth.js';
 import type { EndpointSettings } from '../config/schema/aggregation.js';
 import type { RouteSettings } from '../config/schema/route.js';
 import type { Outbound } from '../upstream/outbound.js';

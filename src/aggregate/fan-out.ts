@@ -87,7 +87,7 @@ export class FanOut {
   ): Promise<Part> {
     const { exchange } = this;
     const { aggregation, preserve_host: preservesHost } = this.#route;
-    if (endpoint.check && !(await endpoint.check(exchange))) {
+    if (endpoint.check && !(await endpoint.check(exchange)).isAllowed) {
       return { endpoint, status: 403, text: 'You may not call this service.' };
     }
     if (++this.#calls > aggregation.max_calls) {

@@ -1,5 +1,6 @@
 import type { Exchange } from '../http/exchange.js';
 import type { Json } from '../json/value.js';
+import type { Endpoint } from './endpoint.js';
 import type { FanOut, PartRequest } from './fan-out.js';
 import type { MergeRules } from './merge.js';
 import type { Part } from './part.js';
@@ -12,8 +13,14 @@ export interface Gathered {
 
 export type Gather = (fanOut: FanOut, request: PartRequest, rules: MergeRules) => Promise<Gathered>;
 
-/** `plain`: no service declares it. `not allowed`: it would have to fan out, and its method may not. */
-export type Ruling = 'plain' | 'not allowed' | 'answered' | Gather;
+/** How a request is to be answered. Nothing has been sent yet. */
+export type Ruling =
+  /** No service declares it, so it goes to the route's upstream. */
+  | { readonly kind: 'undeclared' }
+  /** It would have to go to several services, and `allowed_methods` lacks its method. */
+  | { readonly kind: 'method not allowed' }
+  | { readonly kind: 'proxy'; readonly endpoint: Endpoint }
+  | { readonly kind: 'gather'; readonly gather: Gather };
 
 /** What takes over the `merge` strategy on a route with documents or joins. */
 export interface Federated {

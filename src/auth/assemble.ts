@@ -1,4 +1,4 @@
-import type { AuthSettings } from '../config/schema/auth.js';
+import { hasSessions, takesPasswords, type AuthSettings } from '../config/schema/auth.js';
 import type { Settings } from '../config/schema/config.js';
 import type { RouteSettings } from '../config/schema/route.js';
 import type { Exchange } from '../http/exchange.js';
@@ -6,13 +6,12 @@ import type { HttpProblem } from '../http/problem.js';
 import type { Log } from '../observe/log.js';
 import type { Store } from '../store/store.js';
 import type { WebClient } from '../upstream/web-client.js';
-import { BasicVerifier } from './authenticators/basic.js';
-import { Doorkeeper } from './doorkeeper.js';
-import { Identifier } from './identifier.js';
+import type { Authenticator, AuthenticatorParts } from './authenticators/authenticator.js';
+import { AuthenticatorChain, authenticatorsOf } from './authenticators/chain.js';
 import { JwtVerifier } from './jwt/verifier.js';
 import { unauthorised as challenge } from './pages/challenge.js';
 import { LoginPages } from './pages/login-pages.js';
-import { LoginViews, takesPasswords } from './pages/login-views.js';
+import { LoginViews } from './pages/login-views.js';
 import { OidcFlow } from './pages/oidc-flow.js';
 import { SignInResponder } from './pages/sign-in-responder.js';
 import { LocalUsers } from './password/local-users.js';
@@ -29,39 +28,56 @@ export interface RouteAuthParts {
   store: Store;
   web: WebClient;
   log: Log;
+  /** The application's own, by name. */
+  authenticators?: ReadonlyMap<string, Authenticator>;
+}
+
+/** The parts that guard a route with `auth`. */
+export interface Protection {
+  policy: AccessPolicy;
+  authenticators: readonly Authenticator[];
+  chain: AuthenticatorChain;
+  unauthorised: (exchange: Exchange) => HttpProblem;
+  /** These are absent on a route that nobody signs in to. */
+  views?: LoginViews;
+  pages?: LoginPages;
+  flow?: OidcFlow;
 }
 
 /** Builds what a route's `auth` block asks for, and nothing else. */
 export async function assemble(
   routeSettings: RouteSettings,
   auth: AuthSettings,
-  { settings, store, web, log }: RouteAuthParts,
-): Promise<Doorkeeper> {
+  { settings, store, web, log, authenticators: custom }: RouteAuthParts,
+): Promise<Protection> {
   const route = routeSettings.name;
   const { session_key: keys = [], public_url: publicUrl } = settings.server;
-  const access = new AccessPolicy(auth);
+  const policy = new AccessPolicy(auth);
   const origins = new Origins(routeSettings, publicUrl);
   const tokens = new JwtVerifier(auth.jwt_checks, web);
   const logRefusal = createRefusalLog(route, log);
-  const unauthorised = (exchange: Exchange): HttpProblem => challenge(exchange, route, auth);
-  if (!takesPasswords(auth) && !auth.oidc) {
-    const identifier = new Identifier({ tokens, basic: undefined, sessions: undefined, origins, logRefusal });
-    return new Doorkeeper({ access, identifier, unauthorised });
-  }
+  const authenticators = authenticatorsOf(auth, custom);
+  const unauthorised = (exchange: Exchange): HttpProblem => challenge(exchange, route, auth, authenticators);
+  const protectionWith = (parts: AuthenticatorParts): Protection => {
+    const chain = new AuthenticatorChain(
+      authenticators.flatMap((it) => it.open(parts) ?? []),
+      logRefusal,
+    );
+    return { policy, authenticators, chain, unauthorised };
+  };
+  if (!hasSessions(auth)) return protectionWith({ tokens, origins });
 
   const users = new LocalUsers(auth.basic_auth);
   const oauth2 = auth.oauth2 && new OAuth2Provider(auth.oauth2, tokens, web.trust);
   const provider = auth.oidc && new (await import('./provider/oidc.js')).OidcProvider(auth.oidc, tokens, web);
   const sources = [users, oauth2 ?? [], provider ?? []].flat();
   const passwords = takesPasswords(auth) ? new Passwords(users, oauth2, new Throttle(store)) : undefined;
-  const basic = passwords && new BasicVerifier(passwords);
   const sessions = new Sessions({ route, keys, lifetimeMs: auth.session_ttl, sources, store, log });
-  const identifier = new Identifier({ tokens, basic, sessions, origins, logRefusal });
 
   const views = new LoginViews(route, auth);
   const responder = new SignInResponder({
     route,
-    requirement: access.base,
+    requirement: policy.base,
     sessions,
     views,
     unauthorised,
@@ -83,5 +99,5 @@ export async function assemble(
       }),
     };
   const pages = new LoginPages({ views, responder, sessions, origins, passwords, oidc });
-  return new Doorkeeper({ access, identifier, unauthorised, views, pages, flow: oidc?.flow });
+  return { ...protectionWith({ tokens, origins, passwords, sessions }), views, pages, flow: oidc?.flow };
 }

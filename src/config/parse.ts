@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 import { crossCheck } from './checks/cross-check.js';
-import type { ConfigDraft } from './checks/draft.js';
+import type { ConfigDraft, ExtensionNames } from './checks/draft.js';
 import {
   ConfigError,
   describeProblems,
@@ -25,8 +25,8 @@ export interface ParseOptions {
   origin?: Origin;
   /** Problems found while reading, to be reported with the rest. */
   problems?: Problem[];
-  /** Names of the application's own strategies; `any` while they are not known yet. */
-  strategies?: readonly string[] | 'any';
+  /** Names of the application's own extensions; `any` while they are not known yet. */
+  extensions?: Partial<ExtensionNames> | 'any';
   /** The command listens; a library user may bring a server. */
   needsAddress?: boolean;
 }
@@ -44,9 +44,13 @@ export function parseConfig(input: unknown, options: ParseOptions = {}): ParsedC
     {}) as ConfigDraft;
   const result = configSchema.safeParse(draft, { reportInput: true });
   problems.push(...(result.error?.issues ?? []).flatMap((issue) => explain(issue, [])));
-  const custom = options.strategies === 'any' ? strategiesNamedIn(draft) : (options.strategies ?? []);
+  const { strategies = [], authenticators = [] } =
+    options.extensions === 'any' ? extensionsNamedIn(draft) : (options.extensions ?? {});
   problems.push(
-    ...crossCheck(draft, ['keyed', 'merge', 'list', ...custom.map((name) => name.toLowerCase())]),
+    ...crossCheck(draft, {
+      strategies: ['keyed', 'merge', 'list', ...strategies.map((name) => name.toLowerCase())],
+      authenticators,
+    }),
   );
   if (options.needsAddress && draft.server?.listen === undefined && !addressFromEnvironment()) {
     problems.push({ path: ['server', 'listen'], message: NO_ADDRESS });
@@ -58,8 +62,13 @@ export function parseConfig(input: unknown, options: ParseOptions = {}): ParsedC
   return { config: draft as Config, settings: result.data, warnings };
 }
 
-function strategiesNamedIn({ routes = [] }: ConfigDraft): string[] {
-  return routes.flatMap((route) => route?.aggregation?.strategy ?? []);
+function extensionsNamedIn({ routes = [] }: ConfigDraft): ExtensionNames {
+  return {
+    strategies: routes.flatMap((route) => route?.aggregation?.strategy ?? []),
+    authenticators: routes.flatMap(
+      (route) => route?.auth?.authenticators?.flatMap((name) => name ?? []) ?? [],
+    ),
+  };
 }
 
 function explain(issue: z.core.$ZodIssue, parent: KeyPath): Problem[] {

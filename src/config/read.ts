@@ -25,7 +25,7 @@ const MAX_ALIASES = 1000;
 /** Reads and checks a YAML or JSON config file. Throws a ConfigError with every problem and its line. */
 export async function readConfig(
   file: string,
-  options: Pick<ParseOptions, 'strategies' | 'needsAddress'> = {},
+  options: Pick<ParseOptions, 'extensions' | 'needsAddress'> = {},
 ): Promise<ParsedConfig> {
   const lines = new LineCounter();
   // With the failsafe schema every value stays text, so the password 007 keeps its zeros.

@@ -1,14 +1,13 @@
-import { readTargets, takingRequests, withoutControls } from '../aggregate/controls.js';
+import { readTargets, takingRequests } from '../aggregate/controls.js';
 import type { Endpoint } from '../aggregate/endpoint.js';
 import type { Federated, Gather, Ruling } from '../aggregate/federated.js';
 import { failedPart } from '../aggregate/part.js';
-import { enforceCheck, type RouteAuth } from '../auth/route-auth.js';
+import type { RouteAuth } from '../auth/route-auth.js';
 import type { RouteSettings } from '../config/schema/route.js';
 import type { Exchange } from '../http/exchange.js';
 import type { OwnRouter } from '../http/own-routes.js';
 import { HttpProblem } from '../http/problem.js';
 import { queryValue, withoutParameters } from '../http/query.js';
-import type { Forwarder } from '../proxy/forwarder.js';
 import { createEngine, type EngineOverrides } from './engine.js';
 import type { Executor } from './execute/execution.js';
 import { DocumentStore, type DocumentSnapshot, type DocumentStoreParts } from './model/document-store.js';
@@ -24,7 +23,6 @@ export interface FederationParts extends Pick<
   'endpoints' | 'web' | 'log' | 'documentOf'
 > {
   auth: RouteAuth;
-  forwarder: Forwarder;
   overrides?: EngineOverrides;
 }
 
@@ -73,12 +71,12 @@ export class Federation implements Federated {
     const links = this.#linksFor(exchange.path);
     if (!operation && (undocumented.length === 0 || !mayFanOut)) {
       if (this.#route.upstream === undefined) refuseWhileMissing(missing);
-      return undocumented.length === 0 ? 'plain' : 'not allowed';
+      return { kind: undocumented.length === 0 ? 'undeclared' : 'method not allowed' };
     }
     const responders = operation
       ? chooseResponders({ operation, targets, undocumented, mayFanOut, hasLinks: links.length > 0 })
       : undocumented;
-    if (!Array.isArray(responders)) return this.#proxy(exchange, responders);
+    if (!Array.isArray(responders)) return { kind: 'proxy', endpoint: responders };
 
     const includeNames = selectorNames(operation, 'include');
     const fieldsNames = selectorNames(operation, 'fields');
@@ -93,7 +91,10 @@ export class Federation implements Federated {
       include: read(includeNames),
       fields: read(fieldsNames),
     });
-    return this.#gatherer(plan, { schema, missing }, [...includeNames, ...fieldsNames]);
+    return {
+      kind: 'gather',
+      gather: this.#gatherer(plan, { schema, missing }, [...includeNames, ...fieldsNames]),
+    };
   }
 
   #operationFor(
@@ -114,13 +115,6 @@ export class Federation implements Federated {
     const endpoint = this.#parts.endpoints.find((it) => it.identifier === identifier);
     if (!endpoint) throw new Error(`the route has no endpoint named ${identifier}`);
     return endpoint;
-  }
-
-  async #proxy(exchange: Exchange, { check, service }: Endpoint): Promise<Ruling> {
-    const { auth, forwarder } = this.#parts;
-    await enforceCheck(exchange, check, auth);
-    await forwarder.forward(exchange, service, withoutControls(exchange.search));
-    return 'answered';
   }
 
   #gatherer(plan: Plan, { schema, missing }: DocumentSnapshot, selectors: string[]): Gather {

@@ -1,6 +1,5 @@
 import { STATUS_CODES } from 'node:http';
 import type { Context } from 'koa';
-import type { Log } from '../observe/log.js';
 import type { ErrorHandler } from './handler.js';
 import { sendPage, view, wantsHtml } from './pages.js';
 import { describeError, HttpProblem } from './problem.js';
@@ -8,12 +7,16 @@ import { describeError, HttpProblem } from './problem.js';
 /** Headers that stay when an answer turns into an error. The rest described another body. */
 const KEPT_HEADERS = /^(set-cookie|vary|policy-control-.*)$/;
 
+interface ErrorLog {
+  error(fields: object, message: string): void;
+}
+
 /** The one exit for the gateway's own errors, with what the application has added by `onError`. */
 export class ErrorPages {
   readonly #handlers = new Map<number, ErrorHandler>();
-  readonly #log: Log;
+  readonly #log: ErrorLog;
 
-  constructor(log: Log) {
+  constructor(log: ErrorLog) {
     this.#log = log;
   }
 

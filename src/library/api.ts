@@ -2,7 +2,8 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { Middleware } from 'koa';
 import type { Config } from '../config/schema/config.js';
-import type { ErrorHandler, Handler } from '../http/handler.js';
+import type { User } from '../http/exchange.js';
+import type { ErrorHandler, Handler, HandlerContext } from '../http/handler.js';
 import type { JsonRpcExtensions } from '../jsonrpc/extensions.js';
 import type { CallHook } from '../upstream/hooks.js';
 import type { FederationHooks } from './federation-hooks.js';
@@ -23,11 +24,23 @@ export interface StrategyPart {
 /** Gets the parts in config order, and returns what to send as JSON, or a promise of it. */
 export type CustomStrategy = (parts: StrategyPart[]) => unknown;
 
+type AuthenticatedUser = Pick<User, 'username'> & Partial<Pick<User, 'scopes' | 'claims'>>;
+
+/** A way in of your own, for the routes that name it in `auth.authenticators`. */
+export interface CustomAuthenticator {
+  /** Gives the caller, or nothing if the request has no good credentials of this kind. */
+  authenticate(ctx: HandlerContext): AuthenticatedUser | undefined | Promise<AuthenticatedUser | undefined>;
+  /** Its OpenAPI security scheme, for the merged document. */
+  securityScheme?: Record<string, unknown>;
+}
+
 export interface GatewayOptions {
   /** Where log lines go. Default: standard output. */
   logTo?: { write(lines: string): unknown };
   /** More aggregation strategies, by name. */
   strategies?: Readonly<Record<string, CustomStrategy>>;
+  /** More ways in, by name. */
+  authenticators?: Readonly<Record<string, CustomAuthenticator>>;
   federation?: FederationHooks;
   jsonrpc?: JsonRpcExtensions;
 }

@@ -4,15 +4,22 @@ import type { Config } from '../config/schema/config.js';
 import type { EngineOverrides } from '../federation/engine.js';
 import { assemble } from '../server/assemble.js';
 import type { Gateway, GatewayOptions } from './api.js';
+import { adaptAuthenticators } from './authenticators.js';
 import { checkOptions, strategiesWith } from './options.js';
 
 /** Makes a gateway that doesn't listen yet. Throws a ConfigError if either argument is wrong. */
 export async function createGateway(config: Config, given?: GatewayOptions): Promise<Gateway> {
   const options = checkOptions(given);
-  const names: ParseOptions = { strategies: Object.keys(options.strategies ?? {}) };
+  const names: ParseOptions = {
+    extensions: {
+      strategies: Object.keys(options.strategies ?? {}),
+      authenticators: Object.keys(options.authenticators ?? {}),
+    },
+  };
   const { lifecycle, runtime } = await assemble(parseConfig(config, names), {
     ...options,
     strategies: strategiesWith(options.strategies),
+    authenticators: adaptAuthenticators(options.authenticators),
     // The public types show only a part of the objects that pass through.
     federation: options.federation as EngineOverrides | undefined,
   });
@@ -49,11 +56,11 @@ export async function createGateway(config: Config, given?: GatewayOptions): Pro
 
 /**
  * Reads a YAML or JSON config file as the command does, or throws a ConfigError with every problem.
- * Names of strategies are left for `createGateway` to check, since only it knows the custom ones.
+ * Names of strategies and authenticators are left for `createGateway` to check, since only it knows the custom ones.
  */
 export async function loadConfig(path: string): Promise<Config> {
   if (typeof path !== 'string') throw new TypeError('loadConfig takes the path of a file.');
-  return (await readConfig(path, { strategies: 'any' })).config;
+  return (await readConfig(path, { extensions: 'any' })).config;
 }
 
 function checked<Callback>(callback: Callback, method: string): Callback {

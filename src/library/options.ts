@@ -18,6 +18,15 @@ const optionsSchema = z.strictObject({
     )
     .optional(),
   strategies: callbacks.optional(),
+  authenticators: z
+    .record(
+      z.string(),
+      z.custom(
+        (value) => typeof (value as { authenticate?: unknown }).authenticate === 'function',
+        'must have an authenticate method',
+      ),
+    )
+    .optional(),
   federation: z
     .strictObject({ merger: callback, planner: callback, executor: callback })
     .partial()

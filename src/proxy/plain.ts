@@ -1,4 +1,5 @@
-import { enforceCheck, type EndpointCheck, type RouteAuth } from '../auth/route-auth.js';
+import type { EndpointCheck } from '../auth/policy/endpoint-check.js';
+import type { RouteAuth } from '../auth/route-auth.js';
 import type { RouteSettings } from '../config/schema/route.js';
 import type { Exchange } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
@@ -38,7 +39,7 @@ export function createPlainProxy(
   if (!check) return forward;
   return async (exchange) => {
     if (!(exchange.method === 'OPTIONS' && route.options_passthrough))
-      await enforceCheck(exchange, check, auth);
+      await auth.admitToEndpoint(exchange, check);
     await forward(exchange);
   };
 }

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import type { Decision, EventualDecision } from '../auth/policy/decision.js';
 import type { RouteSettings } from '../config/schema/route.js';
 import type { Exchange, User } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
@@ -7,7 +8,7 @@ import { Counters } from '../store/counters.js';
 import type { Store } from '../store/store.js';
 
 /** Runs `admit`, and counts the request before that by address, or after it by user. One too many gets 429. */
-export type RateLimit = (exchange: Exchange, admit: () => boolean | Promise<boolean>) => Promise<boolean>;
+export type RateLimit = (exchange: Exchange, admit: () => EventualDecision) => Promise<Decision>;
 
 /** A name is unique only within its issuer. A token without one stands for its client, or else for itself. */
 function callerOf({ username, claims }: User): unknown[] {
@@ -36,8 +37,8 @@ export function createRateLimit(
 
   return async (exchange, admit) => {
     if (by === 'ip') await countRequest(exchange);
-    if (!(await admit())) return false;
-    if (by === 'user') await countRequest(exchange);
-    return true;
+    const decision = await admit();
+    if (decision.isAllowed && by === 'user') await countRequest(exchange);
+    return decision;
   };
 }

@@ -1,11 +1,32 @@
 import { isUtf8 } from 'node:buffer';
+import { takesPasswords } from '../../config/schema/auth.js';
+import type { Exchange } from '../../http/exchange.js';
+import { wantsHtml } from '../../http/pages.js';
 import { SingleFlight } from '../../store/single-flight.js';
 import { identityOf, VerifiedCache, type Verified } from '../identity.js';
 import type { Credentials, Passwords, SignedIn } from '../password/passwords.js';
 import { Refusal } from '../refusal.js';
+import type { Authenticator } from './authenticator.js';
 
-export function isBasic(header: string): boolean {
-  return /^basic /i.test(header);
+/** A name and a password in the `Authorization` header, for `basic_auth` or the password grant. */
+export const basic: Authenticator = {
+  name: 'basic',
+  open({ passwords }) {
+    if (!passwords) return undefined;
+    const verifier = new BasicVerifier(passwords);
+    return ({ authorization = '', client }) =>
+      /^basic /i.test(authorization) ? verifier.verify(authorization, client.ip) : undefined;
+  },
+  // A browser is not offered Basic, which would open its own password box.
+  challenge: (exchange, auth, realm) =>
+    takesPasswords(auth) && !isBrowser(exchange) ? `Basic ${realm}, charset="UTF-8"` : undefined,
+  securityScheme: (auth) => (takesPasswords(auth) ? { type: 'http', scheme: 'basic' } : undefined),
+};
+
+// Over plain http, browsers send no Sec-Fetch headers.
+function isBrowser({ ctx }: Exchange): boolean {
+  const { 'sec-fetch-mode': mode, 'x-requested-with': script, 'user-agent': agent } = ctx.req.headers;
+  return (mode ?? script) !== undefined || agent?.startsWith('Mozilla/') === true || wantsHtml(ctx);
 }
 
 function credentialsIn(header: string): Credentials {
@@ -18,7 +39,7 @@ function credentialsIn(header: string): Credentials {
 }
 
 /** Basic credentials, with those that have passed: a client sends them with every request. */
-export class BasicVerifier {
+class BasicVerifier {
   readonly #passwords: Passwords;
   readonly #cache = new VerifiedCache<SignedIn>();
   readonly #attempts = new SingleFlight<SignedIn>();

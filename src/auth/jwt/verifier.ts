@@ -19,11 +19,6 @@ interface Check {
   keys: KeyObject | KeySet;
 }
 
-/** The token in an `Authorization` header, if that is what it holds. */
-export function bearerToken(header: string | undefined): string | undefined {
-  return header !== undefined && /^bearer /i.test(header) ? header.slice(7).trimStart() : undefined;
-}
-
 async function keysFor({ keys, settings }: Check, token: string): Promise<(KeyObject | CryptoKey)[]> {
   if (!(keys instanceof KeySet)) return [keys];
   const { alg, kid } = decodeProtectedHeader(token);

@@ -32,11 +32,11 @@ function pathsOf(exchange: Exchange, path: string): string[] {
 }
 
 /** What the request in `X-Forwarded-Uri` and `-Method` needs. What is missing or unclear fits every rule. */
-export function forwardedRequirement(exchange: Exchange, access: AccessPolicy): Requirement {
+export function forwardedRequirement(exchange: Exchange, policy: AccessPolicy): Requirement {
   // No URL holds a space, but a header that came twice does.
   const [, path = '', search = ''] = /^([^?\s]*)(\?\S*)?$/.exec(forwardedUri(exchange)) ?? [];
   const method = exchange.ctx.get('x-forwarded-method').toUpperCase();
-  return access.requirementOfAny(
+  return policy.requirementOfAny(
     path !== '' && /^[A-Z-]+$/.test(method) ? [method, ...methodOverrides(exchange, search)] : undefined,
     isCanonical(path) ? pathsOf(exchange, path) : undefined,
   );

@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
 import { readNamedFile } from '../../config/keys.js';
-import type { AuthSettings } from '../../config/schema/auth.js';
+import { takesPasswords, type AuthSettings } from '../../config/schema/auth.js';
 import type { Exchange } from '../../http/exchange.js';
 import { escapeHtml, Html, sendPage, view } from '../../http/pages.js';
 import { ownPageUrl, rootOf } from './urls.js';
@@ -20,10 +20,6 @@ export interface LoginView {
   alert?: string;
   news?: string;
   username?: string;
-}
-
-export function takesPasswords({ basic_auth: users, oauth2 }: AuthSettings): boolean {
-  return users.length > 0 || oauth2 !== undefined;
 }
 
 function titleCase(name: string): string {

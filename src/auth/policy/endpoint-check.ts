@@ -1,12 +1,14 @@
 import type { EndpointSettings } from '../../config/schema/aggregation.js';
 import type { Exchange } from '../../http/exchange.js';
 import type { WebClient } from '../../upstream/web-client.js';
+import { bearerToken } from '../authenticators/bearer.js';
 import { hasAnyScope } from '../identity.js';
-import { bearerToken, JwtVerifier } from '../jwt/verifier.js';
+import { JwtVerifier } from '../jwt/verifier.js';
 import type { RefusalLog } from '../refusal.js';
+import { DENIED, type EventualDecision } from './decision.js';
 
 /** Whether a caller may reach one endpoint. */
-export type EndpointCheck = (exchange: Exchange) => boolean | Promise<boolean>;
+export type EndpointCheck = (exchange: Exchange) => EventualDecision;
 
 export function createEndpointCheck(
   { scopes, jwt_checks: checks }: EndpointSettings,
@@ -15,17 +17,17 @@ export function createEndpointCheck(
 ): EndpointCheck | undefined {
   if (checks.length === 0) {
     if (scopes.length === 0) return undefined;
-    return ({ identity }) => identity !== undefined && hasAnyScope(identity, scopes);
+    return ({ identity }) => ({ isAllowed: identity !== undefined && hasAnyScope(identity, scopes) });
   }
   const verifier = new JwtVerifier(checks, web);
   return async (exchange) => {
     // The token that is checked is the one that the endpoint would get.
     const token = exchange.identity ? exchange.identity.user.token : bearerToken(exchange.authorization);
-    if (token === undefined) return false;
+    if (token === undefined) return DENIED;
     try {
-      return hasAnyScope((await verifier.verify(token)).identity, scopes);
+      return { isAllowed: hasAnyScope((await verifier.verify(token)).identity, scopes) };
     } catch (error) {
-      return logRefusal(exchange, error) ?? false;
+      return logRefusal(exchange, error) ?? DENIED;
     }
   };
 }

@@ -1,16 +1,20 @@
 import { importVerificationKey, readNamedFile } from '../keys.js';
 import type { KeyPath } from '../problems.js';
+import { hasSessions } from '../schema/auth.js';
 import { attempt, checkUnique, type Auth, type Problems, type Route } from './draft.js';
 
 const BCRYPT = /^\$2[aby]\$(0[4-9]|1\d)\$[./A-Za-z\d]{53}$/;
 
-export function hasLogin(auth: Auth | undefined): boolean {
-  return Boolean(auth?.oauth2 ?? auth?.oidc ?? auth?.basic ?? auth?.basic_auth?.length);
-}
-
-export function* checkAuth(auth: Auth, path: KeyPath): Problems {
+export function* checkAuth(auth: Auth, path: KeyPath, authenticators: readonly string[]): Problems {
+  for (const [index, name] of (auth.authenticators ?? []).entries()) {
+    if (name === undefined || authenticators.includes(name)) continue;
+    yield {
+      path: [...path, 'authenticators', index],
+      message: "is not among the authenticators in the library's options",
+    };
+  }
   const { login_page_template_path: templatePath, basic_auth: users = [] } = auth;
-  if (!hasLogin(auth) && !auth.jwt_checks?.length) {
+  if (!hasSessions(auth) && !auth.jwt_checks?.length && !auth.authenticators?.length) {
     yield {
       path,
       message: 'has no way to identify a caller; add basic_auth, oauth2, oidc or jwt_checks, or remove auth',

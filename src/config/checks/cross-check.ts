@@ -1,13 +1,13 @@
-import { hasLogin } from './auth.js';
+import { hasSessions } from '../schema/auth.js';
 import { checkTls, readCertificate } from './certificates.js';
-import { attempt, checkUnique, type ConfigDraft, type Problems } from './draft.js';
+import { attempt, checkUnique, type ConfigDraft, type ExtensionNames, type Problems } from './draft.js';
 import { checkRoute } from './route.js';
 
 /** The rules that span several keys or need a file. */
-export function* crossCheck(config: ConfigDraft, strategies: readonly string[]): Problems {
+export function* crossCheck(config: ConfigDraft, names: ExtensionNames): Problems {
   const { server = {}, routes = [] } = config;
   if (server.enable_ssl) yield* checkTls(server.tls_pem ?? {});
-  if (!server.session_key && routes.some((route) => hasLogin(route?.auth))) {
+  if (!server.session_key && routes.some((route) => hasSessions(route?.auth ?? {}))) {
     yield {
       path: ['server', 'session_key'],
       message: 'is needed to seal login cookies; use 32 random characters or more',
@@ -17,6 +17,6 @@ export function* crossCheck(config: ConfigDraft, strategies: readonly string[]):
   if (storeCa) yield* attempt(['server', 'store'], () => readCertificate(storeCa));
   yield* checkUnique(routes, 'name', ['routes']);
   for (const [index, route] of routes.entries()) {
-    if (route) yield* checkRoute(route, ['routes', index], strategies);
+    if (route) yield* checkRoute(route, ['routes', index], names);
   }
 }

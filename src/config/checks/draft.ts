@@ -15,6 +15,9 @@ export type Route = Draft<Config['routes'][number]>;
 export type Auth = NonNullable<Route['auth']>;
 export type Problems = Generator<Problem>;
 
+/** The strategies and authenticators that a config may name. */
+export type ExtensionNames = Record<'strategies' | 'authenticators', readonly string[]>;
+
 export function* attempt(path: KeyPath, action: () => unknown): Problems {
   try {
     action();

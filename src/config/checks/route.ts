@@ -2,9 +2,13 @@ import type { KeyPath } from '../problems.js';
 import { isEveryOrigin } from '../values.js';
 import { checkAuth, checkJwtChecks, checkProviders } from './auth.js';
 import { readCertificate } from './certificates.js';
-import { attempt, checkUnique, type Problems, type Route } from './draft.js';
+import { attempt, checkUnique, type ExtensionNames, type Problems, type Route } from './draft.js';
 
-export function* checkRoute(route: Route, path: KeyPath, strategies: readonly string[]): Problems {
+export function* checkRoute(
+  route: Route,
+  path: KeyPath,
+  { strategies, authenticators }: ExtensionNames,
+): Problems {
   const { ca, aggregation = {}, aggregate_endpoints: endpoints = [] } = route;
   const kinds = (['upstream', 'graphql', 'jsonrpc'] as const).filter((kind) => route[kind] !== undefined);
   if (kinds.length > 1) yield { path, message: `has ${kinds.join(' and ')}; keep one` };
@@ -42,7 +46,7 @@ export function* checkRoute(route: Route, path: KeyPath, strategies: readonly st
   }
   if (ca) yield* attempt([...path, 'ca'], () => readCertificate(ca));
   yield* checkEndpoints(route, [...path, 'aggregate_endpoints']);
-  if (route.auth) yield* checkAuth(route.auth, [...path, 'auth']);
+  if (route.auth) yield* checkAuth(route.auth, [...path, 'auth'], authenticators);
   yield* checkProviders(route, [...path, 'auth']);
 }
 

@@ -74,6 +74,7 @@ export const auth = z
     basic_auth: z.array(basicUser).default([]),
     basic: basicUser.optional(),
     jwt_checks: z.array(jwtCheck).default([]),
+    authenticators: z.array(text).default([]),
     login_page_template: text.optional(),
     login_page_template_path: pemOrFile.optional(),
   })
@@ -85,3 +86,15 @@ export const auth = z
 
 export type AuthSettings = z.output<typeof auth>;
 export type JwtCheckSettings = z.output<typeof jwtCheck>;
+
+/** An `auth` block, checked or still as it was written. */
+type WaysIn = Partial<Record<'basic' | 'oauth2' | 'oidc', unknown>> & { basic_auth?: readonly unknown[] };
+
+export function takesPasswords({ basic, basic_auth: users, oauth2 }: WaysIn): boolean {
+  return Boolean(oauth2 ?? basic ?? users?.length);
+}
+
+/** Whether people sign in to the route and get a session cookie. */
+export function hasSessions(auth: WaysIn): boolean {
+  return takesPasswords(auth) || auth.oidc !== undefined;
+}

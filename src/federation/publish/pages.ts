@@ -53,7 +53,7 @@ export function mountPages(
 
   function page(path: string, serve: (exchange: Exchange, file: string) => Promise<void>): void {
     router.get(path, async ({ exchange, params }) => {
-      if (await auth.admitToOwnPage(exchange)) await serve(exchange, params.file ?? '');
+      if ((await auth.admitToOwnPage(exchange)).isAllowed) await serve(exchange, params.file ?? '');
     });
   }
 
@@ -66,7 +66,9 @@ export function mountPages(
     let text = texts.get(id);
     if (text === undefined) {
       const document =
-        identifier === undefined ? publish(schema, route) : standaloneDocument(schema.api, identifier);
+        identifier === undefined
+          ? publish(schema, route, auth.authenticators)
+          : standaloneDocument(schema.api, identifier);
       if (!document) {
         const isMissing = missing.some((endpoint) => endpoint.identifier === identifier);
         throw isMissing

@@ -1,3 +1,4 @@
+import type { Authenticator } from '../../auth/authenticators/authenticator.js';
 import type { RouteSettings } from '../../config/schema/route.js';
 import { isExtension, mapValues, unlessEmpty } from '../../openapi/fields.js';
 import { isJsonMediaType } from '../../openapi/media-type.js';
@@ -20,7 +21,11 @@ import { relaxComponents, relaxSchema } from './relax.js';
 import { withLogin } from './security.js';
 
 /** The merged document as one route serves it: only what can be reached, with the controls, true of the answers. */
-export function publish(schema: FederatedSchema, route: RouteSettings): OpenApiDocument {
+export function publish(
+  schema: FederatedSchema,
+  route: RouteSettings,
+  authenticators?: readonly Authenticator[],
+): OpenApiDocument {
   const { api, operations } = schema;
   const linksFor = compileLinks(route.aggregation.joins);
   const lookup = lookupIn(api.document);
@@ -72,7 +77,7 @@ export function publish(schema: FederatedSchema, route: RouteSettings): OpenApiD
     });
     return methods.some((method) => kept[method]) ? kept : undefined;
   });
-  return withLogin(relaxComponents({ ...api.document, paths }, answers), route);
+  return withLogin(relaxComponents({ ...api.document, paths }, answers), route, authenticators);
 }
 
 /** Whichever success a service reports, a gathered answer is a 200. */

@@ -1,0 +1,25 @@
+import type { Authenticator } from './authenticator.js';
+
+/** The token in an `Authorization` header, if that is what it holds. */
+export function bearerToken(header: string | undefined): string | undefined {
+  return header !== undefined && /^bearer /i.test(header) ? header.slice(7).trimStart() : undefined;
+}
+
+/** A JWT in the `Authorization` header, checked against `jwt_checks`. */
+export const bearer: Authenticator = {
+  name: 'bearer',
+  // It also runs on a route without `jwt_checks`, so that the log says why a token did not count.
+  open:
+    ({ tokens }) =>
+    ({ authorization }) => {
+      const token = bearerToken(authorization);
+      return token === undefined ? undefined : tokens.verify(token);
+    },
+  challenge({ ctx }, auth, realm) {
+    if (auth.jwt_checks.length === 0) return undefined;
+    const wasSent = bearerToken(ctx.req.headers.authorization) !== undefined;
+    return `Bearer ${realm}${wasSent ? ', error="invalid_token"' : ''}`;
+  },
+  securityScheme: (auth) =>
+    auth.jwt_checks.length > 0 ? { type: 'http', scheme: 'bearer', bearerFormat: 'JWT' } : undefined,
+};

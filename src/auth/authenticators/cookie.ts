@@ -1,0 +1,25 @@
+import { hasSessions } from '../../config/schema/auth.js';
+import { loginCookieName } from '../session/cookie-names.js';
+import type { Authenticator } from './authenticator.js';
+
+/** The session cookie that the sign-in form or an OIDC callback has set. */
+export const cookie: Authenticator = {
+  name: 'cookie',
+  open: ({ sessions, origins }) =>
+    sessions &&
+    ((exchange) => {
+      const text = sessions.cookieOf(exchange);
+      if (text === undefined) return undefined;
+      origins.refuseForeignSocket(exchange);
+      return sessions.verify(exchange, text);
+    }),
+  securityScheme: (auth, routeName) =>
+    hasSessions(auth)
+      ? {
+          type: 'apiKey',
+          in: 'cookie',
+          name: loginCookieName(routeName),
+          description: 'Set by signing in at `_gateway/login`.',
+        }
+      : undefined,
+};

@@ -1,0 +1,35 @@
+import { z } from 'zod';
+import type { Authenticator } from '../auth/authenticators/authenticator.js';
+import { identityOf, type Verified } from '../auth/identity.js';
+import type { Exchange } from '../http/exchange.js';
+import { asProblem } from '../http/problem.js';
+import type { CustomAuthenticator } from './api.js';
+
+const user = z.object({
+  username: z.string().min(1),
+  scopes: z.array(z.string()).default([]),
+  claims: z.record(z.string(), z.unknown()).default({}),
+});
+
+/** The application's own authenticators by name, in the form of the built-in ones. */
+export function adaptAuthenticators(
+  custom: Readonly<Record<string, CustomAuthenticator>> = {},
+): ReadonlyMap<string, Authenticator> {
+  return new Map(Object.entries(custom).map(([name, it]) => [name, adapt(name, it)]));
+}
+
+function adapt(name: string, custom: CustomAuthenticator): Authenticator {
+  async function authenticate({ ctx }: Exchange): Promise<Verified | undefined> {
+    try {
+      const found = await custom.authenticate(ctx);
+      if (!found) return undefined;
+      // A `true` or a database row without a name must not pass for a user.
+      const { data } = user.safeParse(found);
+      if (!data) throw new TypeError('authenticate must give { username, scopes?, claims? }, or nothing');
+      return { identity: identityOf(data), until: Date.now() };
+    } catch (error) {
+      throw asProblem(error, `The authenticator ${name} failed.`);
+    }
+  }
+  return { name, open: () => authenticate, securityScheme: () => custom.securityScheme };
+}
