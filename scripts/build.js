@@ -12,8 +12,4 @@ const compiler = spawnSync(
   { stdio: 'inherit' },
 );
 if (compiler.status !== 0) process.exit(1);
-await import('./bundle-dependencies.js');
 await import('./write-config-schema.js');
-await import('./bundle-command.js');
-await import('./prune-types.js');
-await import('./copy-assets.js');

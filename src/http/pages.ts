@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
+import { createRequire } from 'node:module';
 import { extname } from 'node:path';
 import type { Context } from 'koa';
 import { setCompressedBody } from './compress.js';
@@ -88,15 +89,16 @@ export function wantsHtml(ctx: Context): boolean {
 
 export type Asset = (ctx: Context) => Promise<void>;
 
-/**
- * A file for browsers, read when first asked for. `file` starts at the package's root:
- * `views/…`, or `dist/assets/…` for what scripts/copy-assets.js puts there.
- */
+/** A file for browsers, read when first asked for: `views/…`, or a file of a dependency, as `package/file`. */
 export function asset(file: string): Asset {
   let loaded: { bytes: Buffer; etag: string } | undefined;
   return async (ctx) => {
     if (!loaded) {
-      const bytes = await readFile(new URL(`../../${file}`, import.meta.url));
+      const bytes = await readFile(
+        file.startsWith('views/')
+          ? new URL(`../../${file}`, import.meta.url)
+          : createRequire(import.meta.url).resolve(file),
+      );
       loaded = { bytes, etag: `W/"${createHash('sha256').update(bytes).digest('base64url')}"` };
     }
     ctx.status = 200;

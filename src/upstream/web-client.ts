@@ -1,4 +1,4 @@
-import type { Agent, RequestInit } from 'undici';
+import { Agent, fetch, type RequestInit } from 'undici';
 import { createTrust, type Trust } from '../config/trust.js';
 import { basicAuthorization } from './address.js';
 
@@ -21,7 +21,6 @@ export function createWebClient(trust: Trust = createTrust({})): WebClient {
   let isClosed = false;
 
   async function boundedFetch(url: string | URL, init: RequestInit = {}): Promise<Response> {
-    const { Agent, fetch } = await import('undici');
     if (isClosed) throw new Error('the route is closed');
     dispatcher ??= new Agent({ connect: trust });
     const signal = init.signal ?? AbortSignal.timeout(TIMEOUT_MS);

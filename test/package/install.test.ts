@@ -18,12 +18,13 @@ import { send } from '../support/client.js';
 
 const IS_WANTED = process.env.CI === 'true' || process.env.TEST_PACKAGE === '1';
 const SLOW_MS = 900_000;
-const MAX_KILOBYTES = 40_000_000 / 1024;
+const MAX_KILOBYTES = 100_000_000 / 1024;
 const PACKED_FROM = [
   'package.json',
   'tsconfig.json',
   'config.example.yml',
   'LICENSE',
+  'docs',
   'scripts',
   'src',
   'views',
@@ -87,12 +88,25 @@ describe.runIf(IS_WANTED)('the package', { timeout: SLOW_MS }, () => {
       await run(project, 'npm', 'install', source === 'git' ? url : tarball);
     }, SLOW_MS);
 
-    it('takes under 40 MB, and has no install script', async ({ annotate }) => {
+    it('takes under 100 MB, and reports to nobody', async ({ annotate }) => {
       const kilobytes = Number.parseInt(await run(project, 'du', '-sk', 'node_modules'));
       await annotate(`node_modules takes ${kilobytes} KiB`);
       expect(kilobytes).toBeLessThan(MAX_KILOBYTES);
       const { packages } = JSON.parse(readFileSync(join(project, 'package-lock.json'), 'utf8'));
-      expect(Object.keys(packages).filter((name) => packages[name].hasInstallScript)).toEqual([]);
+      expect(Object.keys(packages).filter((name) => packages[name].hasInstallScript)).toEqual([
+        'node_modules/@scarf/scarf',
+      ]);
+      // Swagger UI brings that script, which sends nothing when a package above it says so.
+      const manifest = JSON.parse(readFileSync(join(project, 'node_modules/meldgate/package.json'), 'utf8'));
+      expect(manifest.scarfSettings).toEqual({ enabled: false });
+    });
+
+    it('has source maps and its manual', () => {
+      const read = (file) => readFileSync(join(project, 'node_modules/meldgate', file), 'utf8');
+      expect(JSON.parse(read('dist/gateway.js.map')).sourcesContent[0]).toContain(
+        'export async function serve(',
+      );
+      expect(read('docs/library.md')).toMatch(/^# /);
     });
 
     it('runs the demo', async () => {
@@ -128,7 +142,7 @@ describe.runIf(IS_WANTED)('the package', { timeout: SLOW_MS }, () => {
       const dist = join(project, 'node_modules/meldgate/dist');
       // These are programs, or are meant for a browser.
       const modules = readdirSync(dist, { recursive: true, encoding: 'utf8' }).filter(
-        (name) => name.endsWith('.js') && !/^(assets|cli.(main|worker)\.js)/.test(name),
+        (name) => name.endsWith('.js') && !/^assets|(main|worker)\.js$/.test(name),
       );
       const program = modules.map((name) => `import '${pathToFileURL(join(dist, name)).href}';`);
       writeFileSync(join(project, 'all.js'), `${program.join('\n')}\nconsole.log('loaded');`);

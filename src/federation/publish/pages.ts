@@ -16,8 +16,8 @@ const docsPage = view('docs.html');
 const docsOption = view('docs-option.html');
 
 const ASSETS = {
-  'swagger-ui.js': asset('dist/assets/swagger-ui.js'),
-  'swagger-ui.css': asset('dist/assets/swagger-ui.css'),
+  'swagger-ui.js': asset('swagger-ui-dist/swagger-ui-bundle.js'),
+  'swagger-ui.css': asset('swagger-ui-dist/swagger-ui.css'),
   'page.js': asset('views/docs.js'),
   'page.css': asset('views/docs.css'),
 };

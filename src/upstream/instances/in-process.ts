@@ -2,7 +2,7 @@ import { createServer } from 'node:http';
 import type { Socket } from 'node:net';
 import { duplexPair, type Duplex } from 'node:stream';
 import type { Context, Middleware } from 'koa';
-import type { Dispatcher } from 'undici';
+import { Pool, type Dispatcher } from 'undici';
 import { sendProblem } from '../../http/error-pages.js';
 import type { Exchange } from '../../http/exchange.js';
 import { createKoaApp } from '../../http/koa-app.js';
@@ -10,7 +10,6 @@ import { asProblem, HttpProblem } from '../../http/problem.js';
 import { parseServiceUrl } from '../address.js';
 import { findHandler } from '../handler.js';
 import type { Reply } from '../reply.js';
-import { Pool } from '../undici.js';
 import type { FixedHeaders, Instance, Instances } from './instance.js';
 
 const TICKET = 'x-meldgate-call';

@@ -1,8 +1,7 @@
-import type { Dispatcher } from 'undici';
+import { buildConnector, Pool, type Dispatcher } from 'undici';
 import type { Trust } from '../../config/trust.js';
 import type { ServiceAddress } from '../address.js';
 import { Reply } from '../reply.js';
-import { buildConnector, Pool } from '../undici.js';
 import { CircuitBreaker, isOutage } from './circuit-breaker.js';
 import type { FixedHeaders, Instance } from './instance.js';
 
