@@ -57,9 +57,9 @@ describe('the configuration page', () => {
   }
 
   it('lists the keys and defaults of the schema', () => {
-    const listed = read('docs/configuration.md')
-      .split(/^## `/m)
-      .slice(1)
+    const listed = pages
+      .filter((page) => page.startsWith('docs/configuration'))
+      .flatMap((page) => read(page).split(/^## `/m).slice(1))
       .flatMap((section) =>
         [...section.matchAll(/^\| `(\w+)` +\| (?:`(.*?)`)? *\|/gm)].map(
           ([, key, fallback = '']) => `${section.split('`')[0]}.${key} ${fallback}`,

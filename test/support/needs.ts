@@ -1,22 +1,30 @@
+import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { describe, it } from 'vitest';
 
-const programs = {
-  nginx: ['nginx'],
+const OTHER_NAMES: Record<string, string[]> = {
   redis: ['redis-server'],
   chromium: ['chromium', 'chromium-browser', 'google-chrome'],
-  dnsmasq: ['dnsmasq'],
-  curl: ['curl'],
 };
 
-type Part = keyof typeof programs | 'corpus';
+/** A program's name, `python:<module>`, or `corpus` for the folder of documents in OPENAPI_CORPUS. */
+type Part = string;
 
-/** Where a real part is on this machine, if it is there. */
+function findAll(names: string[]) {
+  const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin'];
+  return names.flatMap((name) => folders.map((folder) => join(folder, name))).filter(existsSync);
+}
+
+/** Where a real part is on this machine, if it is there. For a Python module, that is a Python which has it. */
 export function locate(part: Part): string | undefined {
   if (part === 'corpus') return [process.env.OPENAPI_CORPUS ?? ''].find((folder) => existsSync(folder));
-  const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin'];
-  return programs[part].flatMap((name) => folders.map((folder) => join(folder, name))).find(existsSync);
+  if (!part.startsWith('python:')) return findAll(OTHER_NAMES[part] ?? [part])[0];
+  const probe = 'import importlib.util, sys; sys.exit(not importlib.util.find_spec(sys.argv[1]))';
+  // The system's own Python comes first, because that is where Debian's packages go.
+  return ['/usr/bin/python3', ...findAll(['python3'])].find(
+    (python) => spawnSync(python, ['-c', probe, part.slice('python:'.length)]).status === 0,
+  );
 }
 
 /** A suite that needs real parts. Without them it says that it is skipped, or fails when CI=true. */
