@@ -1,3 +1,4 @@
+import type { Readable } from 'node:stream';
 import type { Cancellation } from '../http/cancellation.js';
 import type { Exchange, HeaderMap } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
@@ -35,6 +36,19 @@ export interface Answer {
   status: number;
   headers: HeaderMap;
   body: Buffer;
+}
+
+/** An answer whose body may still be arriving, from a service or from the cache. */
+export interface StreamedAnswer {
+  readonly address: ServiceAddress;
+  readonly status: number;
+  readonly headers: HeaderMap;
+  readonly isComplete: boolean;
+  /** The body, once `isComplete`. It may be the cache's own copy, and must not be changed. */
+  readonly body: Buffer;
+  /** The body as it arrives. Destroying the stream gives the answer up. */
+  toStream(): Readable;
+  discard(): void;
 }
 
 const KINDS = {
