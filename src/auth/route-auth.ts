@@ -63,7 +63,7 @@ export class RouteAuth {
    */
   admit(exchange: Exchange): EventualDecision {
     this.#keepCookiesBack(exchange);
-    if (this.#passesThrough(exchange)) {
+    if (this.passesThrough(exchange)) {
       if (this.#isGuarded && methodOverrides(exchange, exchange.search).length > 0) {
         throw new HttpProblem(400, 'An OPTIONS request may not stand for another method.');
       }
@@ -95,7 +95,7 @@ export class RouteAuth {
 
   /** Identifies the caller of an open path, if the credentials are good. It never refuses. */
   async recognise(exchange: Exchange): Promise<void> {
-    if (this.#passesThrough(exchange)) return;
+    if (this.passesThrough(exchange)) return;
     try {
       await this.#protection?.chain.identify(exchange);
     } catch (error) {
@@ -131,7 +131,8 @@ export class RouteAuth {
     pages?.mount(router);
   }
 
-  #passesThrough({ method }: Exchange): boolean {
+  /** Whether this is an OPTIONS request that goes on with no check. */
+  passesThrough({ method }: Exchange): boolean {
     return method === 'OPTIONS' && this.#route.options_passthrough;
   }
 

@@ -56,6 +56,8 @@ export interface Exchange {
   identity?: Identity;
   /** Something looks at the answer before it is sent, so a proxied one is left on `ctx`. */
   holdsAnswer?: boolean;
+  /** A preflight that passed without credentials. Its response must lose its body, which may be a private page. */
+  dropsBody?: boolean;
   /**
    * The `Authorization` and `Cookie` headers that may go on to services. They start as the client's own;
    * the auth stage takes out what is meant for the gateway alone. An identity's header wins over them.

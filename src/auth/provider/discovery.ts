@@ -22,6 +22,7 @@ function issuerAt(url: string): string {
 
 function clientAuthentications(settings: OidcSettings, metadata: client.ServerMetadata): client.ClientAuth[] {
   const { client_id: id, client_secret: secret } = settings;
+  if (secret === undefined) return [client.None()];
   const offered = metadata.token_endpoint_auth_methods_supported ?? ['client_secret_basic'];
   const rawBasic: client.ClientAuth = (_server, _client, _body, headers) =>
     headers.set('authorization', `Basic ${Buffer.from(`${id}:${secret}`).toString('base64')}`);

@@ -45,34 +45,88 @@ const oauth2 = z.strictObject({
   scopes: scopes.default([]),
 });
 
+/** Query parameters for one of the provider's pages. The gateway's own can't be replaced. */
+function parametersBut(reserved: readonly string[]): z.ZodRecord<z.ZodString, z.ZodString> {
+  return z.record(
+    text.refine((name) => !reserved.includes(name), 'is set by the gateway'),
+    z.string(),
+  );
+}
+
+// prettier-ignore
+const FLOW_PARAMETERS = [
+  'client_id', 'code_challenge', 'code_challenge_method', 'nonce', 'redirect_uri', 'response_mode', 'response_type',
+  'scope', 'state',
+];
+
 const oidc = z.strictObject({
   endpoint: webUrl.optional(),
   issuer: webUrl.optional(),
   client_id: text,
-  client_secret: secret,
+  client_secret: secret.optional(),
   scopes: scopes.default([]),
   redirect_uri: webUrl.optional(),
   auth_path: localPath.optional(),
   callback_path: localPath.optional(),
+  username_claim: text.optional(),
+  scopes_claim: text.optional(),
+  auth_params: parametersBut(FLOW_PARAMETERS).optional(),
+  logout_params: parametersBut(['id_token_hint']).optional(),
+  auto_redirect: z.boolean().default(false),
 });
 
-const rule = z.strictObject({
-  includes: z.array(glob).min(1, 'must not be empty').default(['/**']),
-  methods: z.array(method).default([]),
-  scopes: scopes.min(1, 'must name a scope'),
+const emailPattern = text.regex(
+  /^(\*|(\*|[^\s@*,]+)@(\*\.)?[^\s@*,]+)$/,
+  'must be one address, "*@example.com", "*@*.example.com", or "*" for everyone',
+);
+
+// An empty block or list would look like a restriction and be none.
+const allow = z
+  .strictObject({
+    emails: z.array(emailPattern).min(1, 'must not be empty').optional(),
+    claims: z
+      .record(text, z.array(text).min(1, 'must not be empty'))
+      .refine((claims) => Object.keys(claims).length > 0, 'must name a claim')
+      .optional(),
+  })
+  .refine(({ emails, claims }) => emails ?? claims, 'must have emails or claims');
+
+const session = z.strictObject({
+  name: text.optional(),
+  domain: text
+    .regex(/^\.?[a-z\d-]+(\.[a-z\d-]+)+$/i, 'must be a domain such as example.com, without a scheme or port')
+    .transform((domain) => domain.replace(/^\./, '').toLowerCase())
+    .optional(),
 });
+
+const rule = z
+  .strictObject({
+    includes: z.array(glob).min(1, 'must not be empty').default(['/**']),
+    methods: z.array(method).default([]),
+    scopes: scopes.default([]),
+    allow: allow.optional(),
+  })
+  .refine((rule) => rule.scopes.length > 0 || rule.allow, {
+    path: ['scopes'],
+    message: 'must name a scope, unless the rule has allow',
+  });
 
 export const auth = z
   .strictObject({
     includes: z.array(glob).default(['/**']),
     excludes: z.array(glob).default([]),
     scopes: scopes.default([]),
+    allow: allow.optional(),
     rules: z.array(rule).default([]),
     session_ttl: lifetime.prefault('8h'),
+    session: session.optional(),
+    authorization: z.enum(['token', 'keep', 'remove']).default('token'),
+    resource_metadata: z.boolean().default(false),
     oauth2: oauth2.optional(),
     oidc: oidc.optional(),
     basic_auth: z.array(basicUser).default([]),
     basic: basicUser.optional(),
+    htpasswd_file: pemOrFile.optional(),
     jwt_checks: z.array(jwtCheck).default([]),
     authenticators: z.array(text).default([]),
     login_page_template: text.optional(),
@@ -85,13 +139,16 @@ export const auth = z
   }));
 
 export type AuthSettings = z.output<typeof auth>;
+export type AllowSettings = z.output<typeof allow>;
 export type JwtCheckSettings = z.output<typeof jwtCheck>;
 
 /** An `auth` block, checked or still as it was written. */
-type WaysIn = Partial<Record<'basic' | 'oauth2' | 'oidc', unknown>> & { basic_auth?: readonly unknown[] };
+type WaysIn = Partial<Record<'basic' | 'htpasswd_file' | 'oauth2' | 'oidc', unknown>> & {
+  basic_auth?: readonly unknown[];
+};
 
-export function takesPasswords({ basic, basic_auth: users, oauth2 }: WaysIn): boolean {
-  return Boolean(oauth2 ?? basic ?? users?.length);
+export function takesPasswords({ basic, basic_auth: users, htpasswd_file: file, oauth2 }: WaysIn): boolean {
+  return Boolean(oauth2 ?? basic ?? file ?? users?.length);
 }
 
 /** Whether people sign in to the route and get a session cookie. */
