@@ -4,6 +4,7 @@ import { compileRoute, type Route } from './route.js';
 import { createClientReader, type ClientReader } from './routing/client.js';
 import { RouteTable } from './routing/table.js';
 import type { Runtime } from './runtime.js';
+import { Pollers } from './upstream/poller.js';
 
 /** One config, compiled. It never changes: a reload makes a new one, and this one serves out its requests. */
 export class CompiledConfig {
@@ -11,26 +12,37 @@ export class CompiledConfig {
   readonly routes: readonly Route[];
   readonly table: RouteTable<Route>;
   readonly readClient: ClientReader;
+  readonly pollers: Pollers;
   // Not a Set: under constant adding and deleting, its old tables keep finished requests alive until a full collection.
   readonly #underWay: (Socket | undefined)[] = [];
   readonly #freePlaces: number[] = [];
   #onIdle: (() => void) | undefined;
   #retired: Promise<void> | undefined;
 
-  private constructor(settings: Settings, routes: Route[]) {
+  private constructor(settings: Settings, routes: Route[], pollers: Pollers) {
+    this.pollers = pollers;
     this.settings = settings;
     this.routes = routes;
     this.table = new RouteTable(routes);
     this.readClient = createClientReader(settings.server);
   }
 
-  static async compile(settings: Settings, runtime: Runtime): Promise<CompiledConfig> {
+  /** What the pollers of `previous` have learned is carried over. */
+  static async compile(
+    settings: Settings,
+    runtime: Runtime,
+    previous?: CompiledConfig,
+  ): Promise<CompiledConfig> {
+    const pollers = new Pollers(previous?.pollers);
+    const parts = { ...runtime, pollers };
     const results = await Promise.allSettled(
-      settings.routes.map((route) => compileRoute(route, settings, runtime)),
+      settings.routes.map((route) => compileRoute(route, settings, parts)),
     );
+    pollers.endHandover();
     const config = new CompiledConfig(
       settings,
       results.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : [])),
+      pollers,
     );
     const failure = results.find((result) => result.status === 'rejected');
     if (!failure) return config;
@@ -51,8 +63,9 @@ export class CompiledConfig {
     if (this.#isIdle) this.#onIdle?.();
   }
 
-  /** Closes the routes once the last request has left. */
+  /** Stops polling now, and closes the routes once the last request has left. */
   retire(): Promise<void> {
+    this.pollers.stop();
     this.#retired ??= this.#closeWhenIdle();
     return this.#retired;
   }

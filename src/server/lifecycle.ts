@@ -12,6 +12,9 @@ import { createServerAdapters, type ServerAdapters } from './adapters.js';
 import { createAdminListener } from './admin.js';
 import { certificateOf, Listener } from './listener.js';
 
+/** How long a reload lets the new config fetch its documents while the old one still serves. */
+const WARM_UP_MS = 1000;
+
 /** A running gateway from start to end: it listens, swaps configs and drains. */
 export class Lifecycle {
   readonly adapters: ServerAdapters;
@@ -91,7 +94,7 @@ export class Lifecycle {
       const isOutdated = this.#config.routes.some(
         ({ settings, ownDocument }) => ownDocument !== documentOfUpstream(settings.upstream, handlers),
       );
-      if (isOutdated && !this.#closed) await this.#replaceConfig(this.#config.settings);
+      if (isOutdated && !this.#closed) this.#adopt(await this.#compile(this.#config.settings));
     })
       .catch((error: unknown) => log.error(`a handler's document can't be served (${describeError(error)})`))
       .finally(() => {
@@ -122,7 +125,9 @@ export class Lifecycle {
     const refusals = changed(['enable_ssl', 'store']);
     if (refusals.length > 0) throw new ConfigError(refusals);
     const certificate = certificateOf(settings.server);
-    await this.#replaceConfig(settings);
+    const config = await this.#compile(settings);
+    await config.pollers.attempted(WARM_UP_MS);
+    this.#adopt(config);
     if (certificate) this.#listener?.setCertificate(certificate);
     this.#logWriter.configure(settings.logging);
     this.metrics?.onReload();
@@ -131,8 +136,12 @@ export class Lifecycle {
     this.#runtime.log.info('config reloaded');
   }
 
-  async #replaceConfig(settings: Settings): Promise<void> {
-    const [old, config] = [this.#config, await CompiledConfig.compile(settings, this.#runtime)];
+  #compile(settings: Settings): Promise<CompiledConfig> {
+    return CompiledConfig.compile(settings, this.#runtime, this.#config);
+  }
+
+  #adopt(config: CompiledConfig): void {
+    const old = this.#config;
     this.#config = config;
     this.#retiring.add(old);
     void old.retire().finally(() => this.#retiring.delete(old));

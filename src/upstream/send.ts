@@ -1,3 +1,4 @@
+import { HttpProblem } from '../http/problem.js';
 import { withParameters } from '../http/query.js';
 import { CallFailure, type Call, type Destination } from './call.js';
 import { isOutage } from './instances/circuit-breaker.js';
@@ -47,6 +48,23 @@ export async function send(instances: Instances, firstCall: Call, maxBytes?: num
       [call, destination] = next;
     }
     if (isWhole) timeout = Math.max(1, Math.round(call.timeout - (performance.now() - startedAt)));
+  }
+}
+
+/** Opens a WebSocket, which `open` connects by its own means. */
+export async function connect(
+  instances: Instances,
+  call: Call,
+  open: (destination: Destination) => Promise<void>,
+): Promise<void> {
+  const instance = pickOrFail(instances);
+  if (!instance.breaker) throw new HttpProblem(501, 'This service takes no WebSocket.');
+  try {
+    await open(destinationAt(instance, call));
+    instance.breaker.succeeded();
+  } catch (error) {
+    if (error instanceof CallFailure && !call.cancellation?.reason) instance.breaker.failed();
+    throw error;
   }
 }
 

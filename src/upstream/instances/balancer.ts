@@ -39,6 +39,10 @@ export class Balancer implements Instances {
     return this.#members.map(({ remote }) => remote);
   }
 
+  get upCount(): number {
+    return this.#members.filter(({ remote }) => !remote.breaker.isOpen).length;
+  }
+
   pick(avoided?: Instance): Instance | undefined {
     const only = this.#members.length === 1 ? this.#members[0]?.remote : undefined;
     if (only && !only.breaker.isOpen) return only;

@@ -21,6 +21,8 @@ export interface Instances {
   /** Present until the instances are first known. */
   readonly pending?: Promise<void>;
   readonly all: readonly Instance[];
+  /** How many of them are in good health. Absent: all. */
+  readonly upCount?: number;
   /** The instance for the next call, if possible another than `avoided`. None while every circuit is open. */
   pick(avoided?: Instance): Instance | undefined;
   close(): Promise<void>;
