@@ -21,6 +21,8 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
   /** Whether any of the request may have reached the service. */
   wasSent = false;
   isComplete = false;
+  /** It answers another URL than the call's, to which redirects led. */
+  wasRedirected = false;
 
   readonly #timer: NodeJS.Timeout;
   readonly #maxBytes: number | undefined;

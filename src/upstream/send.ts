@@ -41,6 +41,7 @@ export async function send(instances: Instances, firstCall: Call, maxBytes?: num
     } else {
       if (failure) throw failure;
       const next = isWhole && followRedirect(call, destination, reply);
+      reply.wasRedirected = redirects > 0;
       if (!next) return reply;
       if (++redirects > MAX_REDIRECTS) throw new CallFailure('redirected');
       // A redirect shows that the service has acted on the first request.
