@@ -52,11 +52,13 @@ export async function send(instances: Instances, firstCall: Call, maxBytes?: num
   }
 }
 
+export type OpenTunnel = (destination: Destination) => Promise<void>;
+
 /** Opens a WebSocket, which `open` connects by its own means. */
 export async function connect(
   instances: Instances,
   call: Call,
-  open: (destination: Destination) => Promise<void>,
+  open: OpenTunnel,
 ): Promise<void> {
   const instance = pickOrFail(instances);
   if (!instance.breaker) throw new HttpProblem(501, 'This service takes no WebSocket.');
