@@ -86,6 +86,11 @@ export const localPath = text.regex(
   'must be a path that starts with /, without ?, # or *',
 );
 
+export const healthPath = text.regex(
+  /^\/[!"$-~]*$/,
+  'must be a path that starts with /, such as /healthz, in ASCII and without spaces or #',
+);
+
 export const hostPattern = text.regex(
   /^(\[[\da-f.]*:[\da-f:.]+\]|([\p{L}\p{N}*?_.-]|\{[\w*?.,-]+\}|\[!?(\w(-\w)?)+\])+)(:\d{1,5})?$/iu,
   'must be a host such as example.com, *.example.com or **.example.com, without a scheme or path',

@@ -55,11 +55,7 @@ export async function send(instances: Instances, firstCall: Call, maxBytes?: num
 export type OpenTunnel = (destination: Destination) => Promise<void>;
 
 /** Opens a WebSocket, which `open` connects by its own means. */
-export async function connect(
-  instances: Instances,
-  call: Call,
-  open: OpenTunnel,
-): Promise<void> {
+export async function connect(instances: Instances, call: Call, open: OpenTunnel): Promise<void> {
   const instance = pickOrFail(instances);
   if (!instance.breaker) throw new HttpProblem(501, 'This service takes no WebSocket.');
   try {
