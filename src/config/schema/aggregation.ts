@@ -5,6 +5,7 @@ import {
   glob,
   headerName,
   headerValue,
+  localPath,
   oneOrMany,
   serviceUrl,
   size,
@@ -24,6 +25,9 @@ export const endpoint = z.strictObject({
   jwt_checks: z.array(jwtCheck).default([]),
   headers: z.record(headerName, headerValue).default({}),
   join_only: z.boolean().default(false),
+  join_concurrency: count.default(64),
+  cache_ttl: duration.optional(),
+  health_path: localPath.optional(),
 });
 
 const join = z.strictObject({

@@ -14,29 +14,29 @@ interface Entry {
 
 /** Finds the operation that a request names. */
 export class PathIndex {
-  readonly #byMethod = new Map<string, Entry[]>();
+  private readonly byMethod = new Map<string, Entry[]>();
 
   constructor(operations: Iterable<FederatedOperation>) {
     for (const operation of operations) {
       const { method, path } = operation;
-      const entries = this.#byMethod.get(method) ?? [];
+      const entries = this.byMethod.get(method) ?? [];
       entries.push({ operation, template: parse(path), folded: parse(readingsOf(path).at(-1) ?? path) });
-      this.#byMethod.set(method, entries);
+      this.byMethod.set(method, entries);
     }
-    for (const entries of this.#byMethod.values()) {
+    for (const entries of this.byMethod.values()) {
       entries.sort((one, other) => rankOf(one.template).localeCompare(rankOf(other.template)));
     }
   }
 
   find(method: string, path: string): FederatedOperation | undefined {
     const segments = segmentsOf(path);
-    return this.#byMethod.get(method)?.find(({ template }) => fits(template, segments))?.operation;
+    return this.byMethod.get(method)?.find(({ template }) => fits(template, segments))?.operation;
   }
 
   /** Whether some server would take the path for a declared one: in other case, with a last slash, and so on. */
   resembles(method: string, path: string): boolean {
     const readings = readingsOf(path).map(segmentsOf);
-    const entries = this.#byMethod.get(method) ?? [];
+    const entries = this.byMethod.get(method) ?? [];
     return entries.some(({ folded }) => readings.some((segments) => fits(folded, segments)));
   }
 }
