@@ -1,5 +1,6 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
-import type { Observer, ObservedCall, OnEnd, RequestRecord } from './observer.js';
+import { Overloaded } from '../overload/overloaded.js';
+import type { CacheRead, FailedAttempt, Observer, ObservedCall, OnEnd, RequestRecord } from './observer.js';
 
 const BUCKETS = [0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 30];
 
@@ -21,7 +22,12 @@ export class Metrics implements Observer {
   readonly #requestSeconds: Histogram;
   readonly #calls: Counter;
   readonly #callSeconds: Histogram;
+  readonly #cacheReads: Counter;
+  readonly #retries: Counter;
+  readonly #incomplete: Counter;
+  readonly #shed: Counter;
   readonly #reloads: Counter;
+  readonly #failedReloads: Counter;
   #inFlight = 0;
 
   constructor(state: () => GatewayState) {
@@ -47,14 +53,26 @@ export class Metrics implements Observer {
       });
 
     this.#requests = counter('meldgate_requests_total', 'Requests answered.', ['route', 'status']);
-    this.#requestSeconds = histogram('meldgate_request_duration_seconds', 'Time until the answer ended.', [
-      'route',
-    ]);
+    this.#requestSeconds = histogram('meldgate_request_duration_seconds', 'Time to the headers.', ['route']);
     this.#calls = counter('meldgate_calls_total', 'Calls to services.', ['route', 'endpoint', 'status']);
     this.#callSeconds = histogram('meldgate_call_duration_seconds', 'Time until a service answered.', [
       'route',
       'endpoint',
     ]);
+    this.#cacheReads = counter('meldgate_cache_reads_total', 'Reads that passed through a cache.', [
+      'route',
+      'endpoint',
+      'result',
+    ]);
+    this.#retries = counter('meldgate_retries_total', 'Calls that were tried again.', ['route', 'endpoint']);
+    this.#incomplete = counter('meldgate_incomplete_answers_total', 'Aggregates with a failed call.', [
+      'route',
+    ]);
+    this.#shed = counter('meldgate_shed_requests_total', 'Requests refused for overload.', [
+      'route',
+      'reason',
+    ]);
+    this.#failedReloads = counter('meldgate_reload_failures_total', 'Configs that a reload refused.', []);
     this.#reloads = counter('meldgate_reloads_total', 'Configs applied after the first.', []);
     gauge('meldgate_requests_in_flight', 'Requests and streams under way.', () => this.#inFlight);
     gauge('meldgate_store_up', '1 while the store answers.', () => Number(state().isStoreUp), 'min');
@@ -80,7 +98,10 @@ export class Metrics implements Observer {
       const route = record.route ?? '';
       this.#inFlight--;
       this.#requests.inc({ route, status });
-      this.#requestSeconds.observe({ route }, ms / 1000);
+      const { startedAt, answeredAt = startedAt + ms, problem, exchange } = record;
+      this.#requestSeconds.observe({ route }, (answeredAt - startedAt) / 1000);
+      if (problem instanceof Overloaded) this.#shed.inc({ route, reason: problem.reason });
+      if (exchange?.ctx.res.getHeader('x-aggregator-complete') === 'false') this.#incomplete.inc({ route });
     };
   }
 
@@ -89,6 +110,18 @@ export class Metrics implements Observer {
       this.#calls.inc({ route, endpoint, status });
       this.#callSeconds.observe({ route, endpoint }, ms / 1000);
     };
+  }
+
+  onCacheRead({ route, service: endpoint, result }: CacheRead): void {
+    this.#cacheReads.inc({ route, endpoint, result });
+  }
+
+  onAttemptFailed({ route, service: endpoint, isRetried }: FailedAttempt): void {
+    if (isRetried) this.#retries.inc({ route, endpoint });
+  }
+
+  onReloadFailure(): void {
+    this.#failedReloads.inc();
   }
 
   onReload(): void {

@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { Exchange, HeaderMap } from '../http/exchange.js';
+import type { HttpProblem } from '../http/problem.js';
 
 /** What is known of a request. It fills as the request moves on. */
 export interface RequestRecord {
@@ -8,6 +9,10 @@ export interface RequestRecord {
   readonly startedAt: number;
   route?: string;
   exchange?: Exchange;
+  /** When its answer began. A download, an event stream or a WebSocket goes on after that. */
+  answeredAt?: number;
+  /** Why it was refused, if a stage threw. */
+  problem?: HttpProblem;
 }
 
 /** A call that is about to go out. An observer may add to its headers. */
@@ -18,6 +23,26 @@ export interface ObservedCall {
   path: string;
   headers: HeaderMap;
   exchange: Exchange | undefined;
+  /** Why the cache makes the call, if it does: a caller waits for it, or it renews an answer in the background. */
+  cache?: 'miss' | 'refresh';
+}
+
+/** How the cache served a read. `collapsed`: it shared another's call. `revalidated`: the service said 304. */
+export type CacheResult = 'hit' | 'stale' | 'collapsed' | 'revalidated' | 'miss';
+
+/** A read that passed through a route's cache. */
+export interface CacheRead extends Omit<ObservedCall, 'headers' | 'cache'> {
+  result: CacheResult;
+  status: number;
+  ms: number;
+}
+
+/** One try of a call that failed at an instance. */
+export interface FailedAttempt {
+  route: string;
+  service: string;
+  instance: string;
+  isRetried: boolean;
 }
 
 /** Told how a request or call ended. A status of 499 means that it was given up first. */
@@ -29,4 +54,6 @@ export const GIVEN_UP = 499;
 export interface Observer {
   onRequest?(record: RequestRecord): OnEnd | undefined;
   onCall?(call: ObservedCall): OnEnd | undefined;
+  onAttemptFailed?(attempt: FailedAttempt): void;
+  onCacheRead?(read: CacheRead): void;
 }

@@ -1,4 +1,4 @@
-import { HttpProblem } from '../http/problem.js';
+import { Overloaded } from '../overload/overloaded.js';
 
 export const MAX_WAITING = 4096;
 
@@ -10,9 +10,7 @@ export class Capacity {
   #waiting = 0;
 
   take(): void {
-    if (this.#waiting >= MAX_WAITING) {
-      throw new HttpProblem(503, 'The gateway is overloaded.', { headers: { 'retry-after': '1' } });
-    }
+    if (this.#waiting >= MAX_WAITING) throw new Overloaded('capacity');
     this.#waiting++;
   }
 
