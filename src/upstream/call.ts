@@ -19,6 +19,8 @@ export interface Call {
   timeout: number;
   /** Whether it may be tried once more, if that is safe. */
   mayRetry: boolean;
+  /** It only reads, whatever its method, and so is as safe to repeat as a GET: a GraphQL query, say. */
+  isReadOnly?: boolean;
   /** The request that it is made for. */
   exchange?: Exchange;
   cancellation?: Cancellation;

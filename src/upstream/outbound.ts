@@ -5,9 +5,10 @@ import type { Log } from '../observe/log.js';
 import type { Observer } from '../observe/observer.js';
 import { serviceNameOf } from './handler.js';
 import type { CallHook } from './hooks.js';
-import { Balancer } from './instances/balancer.js';
 import { InProcess, namedHandler } from './instances/in-process.js';
 import type { FixedHeaders, Instances } from './instances/instance.js';
+import { openInstances } from './instances/open.js';
+import { Pollers } from './poller.js';
 import { Service } from './service.js';
 import { createWebClient, type WebClient } from './web-client.js';
 
@@ -16,12 +17,16 @@ export interface OutboundParts {
   observers: readonly Observer[];
   callHooks: readonly CallHook[];
   handlers: ReadonlyMap<string, Middleware>;
+  /** Those of the config that is being compiled. */
+  pollers?: Pollers;
 }
 
 /** All of one route's ways out. They share its trust in certificates, and close with it. */
 export class Outbound {
   readonly trust: Trust;
   readonly web: WebClient;
+  /** Starts background jobs, which stop when the config is retired. */
+  readonly pollers: Pollers;
   readonly services: Service[] = [];
   readonly #route: RouteSettings;
   readonly #parts: OutboundParts;
@@ -30,24 +35,15 @@ export class Outbound {
   constructor(route: RouteSettings, parts: OutboundParts) {
     this.#route = route;
     this.#parts = parts;
+    this.pollers = parts.pollers ?? new Pollers();
     this.trust = createTrust(route);
     this.web = createWebClient(this.trust);
   }
 
   /** `name` shows in logs and metrics. Each URL is one instance of the service, or names several by SRV. */
   open(name: string, urls: readonly string[], fixedHeaders: FixedHeaders = {}): Service {
-    const { name: route, timeout, aggregation, aggregate_endpoints: endpoints } = this.#route;
-    const { log } = this.#parts;
-    const endpoint = endpoints.find(({ identifier }) => identifier === name);
-    const balancer = new Balancer(urls, {
-      trust: this.trust,
-      fixedHeaders,
-      timeout: endpoint ? (endpoint.timeout ?? aggregation.timeout) : timeout,
-      onCircuitChange: (instance, isOpen) =>
-        log.warn({ route, service: name, instance }, isOpen ? 'circuit opened' : 'circuit closed'),
-      onDiscoveryFailure: (message) => log.warn({ route, service: name }, message),
-    });
-    return this.#add(name, balancer);
+    const parts = { ...this.#parts, route: this.#route, trust: this.trust, pollers: this.pollers };
+    return this.#add(name, openInstances(name, urls, fixedHeaders, parts));
   }
 
   /** The route's upstream. It is also the route's own endpoint, whose `headers` it always gets. */

@@ -1,12 +1,12 @@
 import { HttpProblem } from '../http/problem.js';
 import { GIVEN_UP, type Observer } from '../observe/observer.js';
 import { RecentCalls } from '../observe/recent-calls.js';
-import { CallFailure, type Answer, type Call, type Destination } from './call.js';
+import { type Answer, type Call } from './call.js';
 import { decompress } from './decompress.js';
 import { runHooks, type CallHook } from './hooks.js';
 import type { Instances } from './instances/instance.js';
 import type { Reply } from './reply.js';
-import { destinationAt, pickOrFail, send } from './send.js';
+import { connect, send, type OpenTunnel } from './send.js';
 
 export interface ServiceOptions {
   route: string;
@@ -31,9 +31,9 @@ export class Service {
     return this.#instances.all.length;
   }
 
-  /** The instances whose circuit is closed. */
+  /** The instances that are in good health. */
   get instancesUp(): number {
-    return this.#instances.all.filter(({ breaker }) => !breaker?.isOpen).length;
+    return this.#instances.upCount ?? this.instanceCount;
   }
 
   /** Resolves as soon as the answer's headers are in; its body streams. Redirects are not followed. */
@@ -52,18 +52,10 @@ export class Service {
     };
   }
 
-  /** For a WebSocket, which `open` connects by its own means. */
-  async connect(call: Call, open: (destination: Destination) => Promise<void>): Promise<void> {
+  /** For a WebSocket, whose handshake `open` makes. */
+  async connect(call: Call, open: OpenTunnel): Promise<void> {
     await this.#prepare(call);
-    const instance = pickOrFail(this.#instances);
-    if (!instance.breaker) throw new HttpProblem(501, 'This service takes no WebSocket.');
-    try {
-      await open(destinationAt(instance, call));
-      instance.breaker.succeeded();
-    } catch (error) {
-      if (error instanceof CallFailure && !call.cancellation?.reason) instance.breaker.failed();
-      throw error;
-    }
+    await connect(this.#instances, call, open);
   }
 
   close(): Promise<void> {
