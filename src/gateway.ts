@@ -9,6 +9,7 @@ import { OWN_PATH, serveOwnPage } from './http/own-routes.js';
 import { asProblem, describeError, HttpProblem } from './http/problem.js';
 import { EXPLAIN_HEADER } from './observe/explain.js';
 import { GIVEN_UP, type RequestRecord } from './observe/observer.js';
+import { withoutBody } from './proxy/relay.js';
 import type { Route } from './route.js';
 import { splitHost } from './routing/hosts.js';
 import { readTarget, refuseLoop, refuseOddFraming, requestIdOf } from './routing/request.js';
@@ -63,10 +64,12 @@ export async function serve(
         await answer(record.exchange, route, runtime);
     } finally {
       capacity.release();
+      record.answeredAt = performance.now();
     }
   } catch (error) {
     if (cancellation.reason) return;
     const problem = asProblem(error);
+    record.problem = problem;
     if (problem.status >= 500)
       runtime.log.error({ id: record.id, route: record.route }, describeError(problem));
     await runtime.errorPages.send(ctx, problem, record.id);
@@ -102,6 +105,7 @@ function admit(exchange: Exchange, { cors, ownPages, rateLimit, auth }: Route): 
 
 function answer(exchange: Exchange, route: Route, { middleware, explainer }: Runtime): Promise<void> {
   const run = (): Promise<void> => middleware.around(exchange, () => aggregateOrProxy(exchange, route));
+  if (exchange.dropsBody) return withoutBody(exchange, run);
   if (exchange.ctx.req.headers[EXPLAIN_HEADER] === undefined) return run();
   // A request's calls are for those who may see the status page.
   return route.auth

@@ -5,12 +5,24 @@ import type { Exchange, HeaderMap } from '../http/exchange.js';
 import { describeError, HttpProblem } from '../http/problem.js';
 import type { Log } from '../observe/log.js';
 import type { ServiceAddress } from '../upstream/address.js';
-import type { Call } from '../upstream/call.js';
+import type { Call, StreamedAnswer } from '../upstream/call.js';
 import { outgoingHeaders } from '../upstream/headers.js';
 import type { Service } from '../upstream/service.js';
 import { StreamedBody } from '../upstream/streamed-body.js';
 import { mapLocation } from './location.js';
-import { hold, relay, relayedHeaders } from './relay.js';
+import { endToEndHeaders, hold, relay, withOwnHeaders } from './relay.js';
+import { tunnel } from './tunnel.js';
+
+/** A service's response, not yet sent on. */
+export interface Proxied {
+  reply: StreamedAnswer;
+  /** As the client would get them. */
+  headers: HeaderMap;
+  service: Service;
+}
+
+/** `headers` replace the outgoing ones of the same names, and an undefined one removes it. */
+export type CallOptions = Partial<Pick<Call, 'search' | 'timeout' | 'cancellation' | 'headers'>>;
 
 /** Passes a request to one service, and its answer back, both as streams. */
 export class Forwarder {
@@ -28,7 +40,6 @@ export class Forwarder {
     const call = this.#callFor(exchange, search);
     if (endsHere(exchange, call.headers, this.#route.methods)) return;
     if (exchange.upgradeHead) {
-      const { tunnel } = await import('./tunnel.js');
       return service.connect(call, (destination) =>
         tunnel(exchange, destination, {
           timeout: call.timeout,
@@ -37,8 +48,20 @@ export class Forwarder {
         }),
       );
     }
-    const reply = await service.stream(call);
-    const headers = this.#headersFor(exchange, reply.headers, reply.address);
+    this.send(exchange, this.#proxied(exchange, service, await service.stream(call)));
+  }
+
+  /** The first half of `forward`, for a caller that looks at the response first. It resolves once the headers are in. */
+  async call(exchange: Exchange, service: Service, options: CallOptions = {}): Promise<Proxied> {
+    const call = this.#callFor(exchange, options.search ?? exchange.search);
+    call.timeout = options.timeout ?? call.timeout;
+    call.cancellation = options.cancellation ?? call.cancellation;
+    Object.assign(call.headers, options.headers);
+    return this.#proxied(exchange, service, await service.stream(call));
+  }
+
+  /** The second half: gives the response to the client. */
+  send(exchange: Exchange, { reply, headers, service }: Proxied): void {
     (exchange.holdsAnswer ? hold : relay)(exchange.ctx, reply, headers, (error) => {
       if (!(error instanceof HttpProblem)) return;
       this.#log.warn(
@@ -48,17 +71,21 @@ export class Forwarder {
     });
   }
 
+  #proxied(exchange: Exchange, service: Service, reply: StreamedAnswer): Proxied {
+    return { reply, service, headers: this.#headersFor(exchange, reply.headers, reply.address) };
+  }
+
   #headersFor(exchange: Exchange, received: HeaderMap, address: ServiceAddress): HeaderMap {
+    const headers = endToEndHeaders(received);
     if (this.#route.cors) {
       // The route's list of origins is the only one.
-      delete received['access-control-allow-origin'];
-      delete received['access-control-allow-credentials'];
+      delete headers['access-control-allow-origin'];
+      delete headers['access-control-allow-credentials'];
     }
-    const headers = relayedHeaders(received, exchange.ctx.res);
     if (typeof headers.location === 'string') {
       headers.location = mapLocation(headers.location, address, exchange, this.#route.preserve_host);
     }
-    return headers;
+    return withOwnHeaders(headers, exchange.ctx.res);
   }
 
   #callFor(exchange: Exchange, search: string): Call {

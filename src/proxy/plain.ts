@@ -3,12 +3,14 @@ import type { RouteAuth } from '../auth/route-auth.js';
 import type { RouteSettings } from '../config/schema/route.js';
 import type { Exchange } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
+import { parseServiceUrl } from '../upstream/address.js';
+import { serviceNameOf } from '../upstream/handler.js';
 import type { Service } from '../upstream/service.js';
 import type { Forwarder } from './forwarder.js';
 
 export interface PlainProxyParts {
   upstream: Service | undefined;
-  /** The gate of the route's own endpoint, which a plain request must pass as well. */
+  /** The check of the route's own endpoint, which a plain request must pass as well. */
   check: EndpointCheck | undefined;
   auth: RouteAuth;
   forwarder: Forwarder;
@@ -23,7 +25,7 @@ export function createPlainProxy(
   // An upstream with a base path tells /base from /base/ itself; a redirect here could loop with its own.
   const addsSlash = [route.upstream]
     .flat()
-    .every((url) => typeof url !== 'string' || /^[^/]+\/\/[^/]+$|\/$/.test(url.replace(/\?.*/, '')));
+    .every((url) => typeof url !== 'string' || (!serviceNameOf(url) && endsInSlash(url)));
 
   function forward(exchange: Exchange): Promise<void> {
     const { ctx, method } = exchange;
@@ -38,8 +40,12 @@ export function createPlainProxy(
 
   if (!check) return forward;
   return async (exchange) => {
-    if (!(exchange.method === 'OPTIONS' && route.options_passthrough))
-      await auth.admitToEndpoint(exchange, check);
+    if (!auth.passesThrough(exchange)) await auth.admitToEndpoint(exchange, check);
     await forward(exchange);
   };
+}
+
+function endsInSlash(url: string): boolean {
+  // Read as an SRV URL, one without a path would have an empty one.
+  return parseServiceUrl(url.replace(/^srv\+/i, '')).ownPath.endsWith('/');
 }

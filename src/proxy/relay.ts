@@ -1,20 +1,25 @@
 import type { ServerResponse } from 'node:http';
 import { pipeline, Readable, Stream } from 'node:stream';
 import type { Context } from 'koa';
-import type { HeaderMap } from '../http/exchange.js';
-import type { Reply } from '../upstream/reply.js';
+import type { Exchange, HeaderMap } from '../http/exchange.js';
+import type { StreamedAnswer } from '../upstream/call.js';
 import { hopByHopTest } from '../upstream/headers.js';
 
-/**
- * A service's headers as the client gets them. What the gateway has set already wins, but lists add up:
- * a refreshed login cookie and the site's own cookies both arrive.
- */
-export function relayedHeaders(received: HeaderMap, response: ServerResponse): HeaderMap {
+/** A copy of a service's headers, without those that are about its connection. */
+export function endToEndHeaders(received: HeaderMap): HeaderMap {
   const isHopByHop = hopByHopTest(received);
   const headers: HeaderMap = {};
   for (const name of Object.keys(received)) {
     if (!isHopByHop(name)) headers[name] = received[name];
   }
+  return headers;
+}
+
+/**
+ * Adds to a service's headers what the gateway has set already. The gateway's own win, but lists add up:
+ * a refreshed login cookie and the site's own cookies both arrive.
+ */
+export function withOwnHeaders(headers: HeaderMap, response: ServerResponse): HeaderMap {
   for (const name of response.getHeaderNames()) {
     const own = response.getHeader(name) as string | string[];
     const theirs = headers[name];
@@ -29,7 +34,12 @@ export function relayedHeaders(received: HeaderMap, response: ServerResponse): H
 }
 
 /** Sends a service's answer on. The headers go at once, and the body follows at the client's pace. */
-export function relay(ctx: Context, reply: Reply, headers: HeaderMap, onBreak: (error: Error) => void): void {
+export function relay(
+  ctx: Context,
+  reply: StreamedAnswer,
+  headers: HeaderMap,
+  onBreak: (error: Error) => void,
+): void {
   const { res } = ctx;
   ctx.respond = false;
   res.writeHead(reply.status, headers);
@@ -38,12 +48,21 @@ export function relay(ctx: Context, reply: Reply, headers: HeaderMap, onBreak: (
     res.end(reply.body.toString('latin1'), 'latin1');
     return;
   }
+  if (ctx.req.method === 'HEAD') {
+    res.end();
+    return reply.discard();
+  }
   sendHeaders(res);
   pipeline(reply.toStream(), res, (error) => error && onBreak(error));
 }
 
 /** Leaves a service's answer on `ctx`, where middleware can read and change it before Koa sends it. */
-export function hold(ctx: Context, reply: Reply, headers: HeaderMap, onBreak: (error: Error) => void): void {
+export function hold(
+  ctx: Context,
+  reply: StreamedAnswer,
+  headers: HeaderMap,
+  onBreak: (error: Error) => void,
+): void {
   ctx.status = reply.status;
   const body = reply.toStream().on('error', (error) => {
     onBreak(error);
@@ -65,6 +84,23 @@ export function releaseHeld(ctx: Context): void {
     ctx.remove('Content-Encoding');
   // Koa would keep the headers of a stream back until its first piece, which for events may be minutes.
   if (body instanceof Readable && body.readableLength === 0) sendHeaders(ctx.res);
+}
+
+const BODY_HEADERS = /^(?:content-(?:encoding|range|disposition|digest|md5)|etag|last-modified|digest)$/;
+
+/** Runs `answer`, and sends only the status and the headers of what it gives. */
+export async function withoutBody(exchange: Exchange, answer: () => Promise<void>): Promise<void> {
+  const { ctx } = exchange;
+  exchange.holdsAnswer = true;
+  await answer();
+  if (ctx.respond === false || ctx.headerSent) return;
+  const { status } = ctx;
+  const body: unknown = ctx.body;
+  if (body instanceof Readable) body.destroy();
+  for (const name of ctx.res.getHeaderNames()) if (BODY_HEADERS.test(name)) ctx.remove(name);
+  ctx.body = '';
+  ctx.status = status;
+  ctx.remove('Content-Type');
 }
 
 // flushHeaders would write them as UTF-8, and so change bytes above 127.

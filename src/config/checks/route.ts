@@ -12,7 +12,7 @@ export function* checkRoute(
   const { ca, aggregation = {}, aggregate_endpoints: endpoints = [] } = route;
   const kinds = (['upstream', 'graphql', 'jsonrpc'] as const).filter((kind) => route[kind] !== undefined);
   if (kinds.length > 1) yield { path, message: `has ${kinds.join(' and ')}; keep one` };
-  if (kinds.length === 0 && !aggregation.always) {
+  if (kinds.length === 0 && !aggregation.always && !route.auth) {
     yield { path: [...path, 'upstream'], message: 'is needed, unless aggregation.always is true' };
   }
   if ((route.graphql ?? route.jsonrpc) && endpoints.length > 0) {
@@ -35,6 +35,12 @@ export function* checkRoute(
   }
   if (route.path?.split('/').some((segment) => /^(\.|%2e){1,2}$|;/i.test(segment))) {
     yield { path: [...path, 'path'], message: 'must not hold ;, . or .. segments' };
+  }
+  if (/\{.*\}/.test(route.path ?? '')) {
+    yield {
+      path: [...path, 'path'],
+      message: "a route's path takes no placeholder; use aggregation.composites",
+    };
   }
   for (const [index, join] of (aggregation.joins ?? []).entries()) {
     if (join?.endpoint && !endpoints.some((endpoint) => endpoint?.identifier === join.endpoint)) {

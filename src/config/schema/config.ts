@@ -9,6 +9,7 @@ import {
   pemOrFile,
   secret,
   storeLocation,
+  tolerance,
   webUrl,
   workerCount,
   type Address,
@@ -31,6 +32,7 @@ const server = z.strictObject({
   admin_listen: address.optional(),
   workers: workerCount.default(1),
   store: storeLocation.default('memory'),
+  shutdown_delay: tolerance.prefault('0s'),
   shutdown_timeout: duration.prefault('15s'),
 });
 
