@@ -14,6 +14,8 @@ export interface Call {
   search: string;
   /** The call's own: the service adds to it. */
   headers: HeaderMap;
+  /** Headers that name the instance which gets the call, such as WebDAV's `Destination`. */
+  headersAt?: (address: ServiceAddress) => HeaderMap;
   body?: Buffer | StreamedBody;
   /** In milliseconds. */
   timeout: number;
