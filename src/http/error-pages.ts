@@ -36,19 +36,27 @@ export class ErrorPages {
       await handler(ctx, problem);
       if (ctx.body === body) ctx.type = type;
     } catch (error) {
-      this.#log.error({ id }, `answering with ${problem.status} failed (${describeError(error)})`);
-      replaceAnswer(ctx, new HttpProblem(500, 'The gateway failed.'), id);
+      try {
+        this.#log.error({ id }, `answering with ${problem.status} failed (${describeError(error)})`);
+        replaceAnswer(ctx, new HttpProblem(500, 'The gateway failed.'), id);
+      } catch {
+        cutConnection(ctx);
+      }
     }
   }
+}
+
+/** The only way left to say that the request failed, when no error response can be sent. */
+function cutConnection(ctx: Context): void {
+  ctx.respond = false;
+  ctx.res.destroy();
 }
 
 /** False when it is too late for that. */
 function replaceAnswer(ctx: Context, problem: HttpProblem, id: string): boolean {
   const { res } = ctx;
   if (res.headersSent || res.statusCode === 101) {
-    // A cut connection is the only way left to say that the answer is not whole.
-    ctx.respond = false;
-    res.destroy();
+    cutConnection(ctx);
     return false;
   }
   ctx.respond = true;
