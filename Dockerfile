@@ -9,7 +9,6 @@ WORKDIR /opt/meldgate
 COPY --from=build /build/package.json ./
 COPY --from=build /build/node_modules node_modules
 COPY --from=build /build/dist dist
-COPY --from=build /build/views views
 USER node
 EXPOSE 8000
 # Node is the first process, so it gets SIGTERM and SIGHUP itself.

@@ -12,4 +12,5 @@ const compiler = spawnSync(
   { stdio: 'inherit' },
 );
 if (compiler.status !== 0) process.exit(1);
+await import('./embed-files.js');
 await import('./write-config-schema.js');

@@ -1,134 +1,48 @@
-const [query, variables, headers, result, status, filter, schema] = [
-  'query',
-  'variables',
-  'headers',
-  'result',
-  'status',
-  'filter',
-  'schema',
-].map((id) => document.getElementById(id));
+// Starts GraphiQL. It runs after React's and GraphiQL's browser files, which define the globals used here.
+(({ React, ReactDOM, GraphiQL }) => {
+  const root = document.querySelector('#playground');
 
-const SCHEMA_QUERY = `{
-  __schema {
-    types {
-      name kind description
-      fields { name description args { name type { ...Type } } type { ...Type } }
-      inputFields { name description type { ...Type } }
-      enumValues { name description }
-      possibleTypes { name }
-    }
+  const WELCOME = `# Write a query here. Ctrl+Space completes it, and Ctrl+Enter runs it.
+# The buttons on the left open the schema and your history.
+
+`;
+
+  /** Keeps the digits of a number that JavaScript would change, in browsers that can. */
+  function keepDigits(_key, value, { source } = {}) {
+    return typeof value === 'number' && source && source !== String(value) ? JSON.rawJSON(source) : value;
   }
-}
-fragment Type on __Type { kind name ${'ofType { kind name '.repeat(6)} ${'}'.repeat(6)} }`;
 
-const ROOTS = ['Query', 'Mutation'];
-
-function jsonIn(field) {
-  try {
-    return JSON.parse(field.value.trim() || '{}');
-  } catch (error) {
-    throw new Error(`The ${field.id} are not JSON: ${error.message}`);
-  }
-}
-
-async function post(request) {
-  const response = await fetch(location.pathname, {
-    method: 'POST',
-    headers: new Headers({
-      accept: 'application/graphql-response+json',
-      'content-type': 'application/json',
-      ...jsonIn(headers),
-    }),
-    body: JSON.stringify(request),
-  });
-  return { code: response.status, body: await response.json() };
-}
-
-/** The name of the last operation that starts before the cursor, where the text has several. */
-function chosenOperation() {
-  const operations = [...query.value.matchAll(/^[ \t]*(?:query|mutation)\s+(\w+)/gm)];
-  if (operations.length < 2) return undefined;
-  return (operations.findLast(({ index }) => index <= query.selectionStart) ?? operations[0])[1];
-}
-
-function show(summary, isBad, text) {
-  status.textContent = summary;
-  status.classList.toggle('bad', isBad);
-  result.textContent = text;
-}
-
-let latestRun = 0;
-
-async function run() {
-  const thisRun = ++latestRun;
-  const startedAt = performance.now();
-  show('Running…', false, '');
-  try {
-    const { code, body } = await post({
-      query: query.value,
-      variables: jsonIn(variables),
-      operationName: chosenOperation(),
+  async function fetcher(request, { headers } = {}) {
+    const sent = new Headers({ accept: 'application/graphql-response+json, application/json' });
+    sent.set('content-type', 'application/json');
+    for (const [name, value] of Object.entries(headers ?? {})) sent.set(name, value);
+    const response = await fetch(location.pathname, {
+      method: 'POST',
+      headers: sent,
+      body: JSON.stringify(request),
     });
-    const summary = `${code} in ${Math.round(performance.now() - startedAt)} ms`;
-    if (thisRun === latestRun) show(summary, code !== 200 || 'errors' in body, JSON.stringify(body, null, 2));
-  } catch (error) {
-    if (thisRun === latestRun) show('Failed', true, error.message);
+    if (response.status === 401) throw new Error('You are not signed in. Reload the page to sign in.');
+    return JSON.parse(await response.text(), keepDigits);
   }
-}
 
-function element(tag, textContent, className = '') {
-  return Object.assign(document.createElement(tag), { textContent, className });
-}
+  // Each route has tabs and a history of its own, though several may share the origin's storage.
+  const prefix = `${location.pathname.replace(/\/$/, '')} `;
+  const ownKeys = () => Object.keys(localStorage).filter((key) => key.startsWith(prefix));
+  const storage = {
+    getItem: (key) => localStorage.getItem(prefix + key),
+    setItem: (key, value) => localStorage.setItem(prefix + key, value),
+    removeItem: (key) => localStorage.removeItem(prefix + key),
+    clear: () => ownKeys().forEach((key) => localStorage.removeItem(key)),
+    get length() {
+      return ownKeys().length;
+    },
+  };
 
-function typeName(type) {
-  if (type?.kind === 'NON_NULL') return `${typeName(type.ofType)}!`;
-  return type?.kind === 'LIST' ? `[${typeName(type.ofType)}]` : (type?.name ?? '…');
-}
-
-function signature({ name, args = [], type }) {
-  const list = args.length > 0 ? `(${args.map(signature).join(', ')})` : '';
-  return type ? `${name}${list}: ${typeName(type)}` : name;
-}
-
-function describe(type) {
-  const note = ({ description }) => (description ? [element('p', description, 'muted')] : []);
-  const members = type.fields ?? type.inputFields ?? type.enumValues ?? type.possibleTypes;
-  const details = element('details', '');
-  details.open = ROOTS.includes(type.name);
-  details.append(
-    element('summary', type.name),
-    ...note(type),
-    ...members.flatMap((member) => [element('p', signature(member)), ...note(member)]),
+  ReactDOM.createRoot(root).render(
+    React.createElement(
+      GraphiQL,
+      { fetcher, storage, defaultQuery: WELCOME, inputValueDeprecation: true },
+      React.createElement(GraphiQL.Logo, null, root.dataset.name),
+    ),
   );
-  return details;
-}
-
-async function loadSchema() {
-  try {
-    const { body } = await post({ query: SCHEMA_QUERY });
-    if (!body.data) throw new Error(body.detail ?? body.errors[0].message);
-    const types = body.data.__schema.types
-      .filter(({ name, kind }) => kind !== 'SCALAR' && !name.startsWith('__'))
-      .sort((a, b) => a.name.localeCompare(b.name));
-    const roots = ROOTS.flatMap((root) => types.filter(({ name }) => name === root));
-    schema.replaceChildren(...[...new Set([...roots, ...types])].map(describe));
-  } catch (error) {
-    schema.textContent = error.message;
-  }
-}
-
-filter.addEventListener('input', () => {
-  const wanted = filter.value.trim().toLowerCase();
-  for (const details of schema.children) {
-    details.hidden = !details.textContent.toLowerCase().includes(wanted);
-    details.open = wanted !== '' || ROOTS.includes(details.firstChild.textContent);
-  }
-});
-headers.addEventListener('change', loadSchema);
-document.getElementById('run').addEventListener('click', run);
-document.addEventListener('keydown', (event) => {
-  if (event.key !== 'Enter' || !(event.ctrlKey || event.metaKey)) return;
-  event.preventDefault();
-  void run();
-});
-await loadSchema();
+})(globalThis);

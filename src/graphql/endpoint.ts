@@ -3,20 +3,14 @@ import { createHandler } from 'graphql-http';
 import type { RouteSettings } from '../config/schema/route.js';
 import type { Exchange } from '../http/exchange.js';
 import { acceptsRequest, readJsonBody, sendJsonText, type JsonEndpoint } from '../http/json-endpoint.js';
-import { sendPage, view, wantsHtml } from '../http/pages.js';
 import { HttpProblem } from '../http/problem.js';
 import type { Log } from '../observe/log.js';
 import { decodeBody } from '../text/decode.js';
 import type { Outbound } from '../upstream/outbound.js';
+import { servePlayground } from './playground.js';
 import { prepare } from './prepare.js';
 import { Run, type Context } from './run.js';
 import { Supergraph } from './supergraph.js';
-
-const playground = {
-  content: view('playground.html'),
-  style: view('playground.css'),
-  script: view('playground.js'),
-};
 
 /** The backend of a `graphql` route. */
 export function createGraphqlEndpoint(
@@ -39,21 +33,7 @@ export function createGraphqlEndpoint(
   async function answer(exchange: Exchange): Promise<void> {
     if (!acceptsRequest(exchange, ['GET', 'POST'])) return;
     const { ctx, method, search } = exchange;
-    if (
-      settings.playground &&
-      method === 'GET' &&
-      wantsHtml(ctx) &&
-      !new URLSearchParams(search).has('query')
-    ) {
-      const { content, style, script } = playground;
-      const title = `${route.name}: GraphQL playground`;
-      return sendPage(ctx, 200, {
-        title,
-        content: content({ name: route.name }),
-        style: style(),
-        script: script(),
-      });
-    }
+    if (settings.playground && (await servePlayground(exchange, route.name))) return;
     const [text, { status, headers = {} }] = await handle({
       method,
       // The handler would cut the query at a second question mark.

@@ -1,10 +1,11 @@
 import { createHash } from 'node:crypto';
-import { readFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
-import { extname } from 'node:path';
+import { extname, resolve } from 'node:path';
 import type { Context } from 'koa';
 import { setCompressedBody } from './compress.js';
+import { HttpProblem } from './problem.js';
+import { VIEW_FILES } from './view-files.js';
 
 /** Text that is already HTML. Anything else put into a page is escaped. */
 export class Html {
@@ -22,14 +23,15 @@ export function escapeHtml(text: string): string {
 export type View = (values?: Record<string, string | number | Html | Html[]>) => Html;
 
 function readView(file: string): string {
-  return readFileSync(new URL(`../../views/${file}`, import.meta.url), 'utf8');
+  const text = VIEW_FILES[file];
+  if (text === undefined) throw new Error(`views/${file} does not exist`);
+  return text;
 }
 
-/** A template in views/, read when first used. Each `{{name}}` in it takes a value. */
+/** A template in views/. Each `{{name}}` in it takes a value. */
 export function view(file: string): View {
-  let template: string | undefined;
+  const template = readView(file);
   return (values = {}) => {
-    template ??= readView(file);
     const markup = template.replaceAll(/\{\{(\w+)\}\}/g, (_match, name: string) =>
       [values[name] ?? '']
         .flat()
@@ -89,22 +91,40 @@ export function wantsHtml(ctx: Context): boolean {
 
 export type Asset = (ctx: Context) => Promise<void>;
 
-/** A file for browsers, read when first asked for: `views/…`, or a file of a dependency, as `package/file`. */
+/** A file for browsers: `views/…`, or a file of a dependency, as `package/file`. */
 export function asset(file: string): Asset {
+  return file.startsWith('views/')
+    ? textAsset(extname(file), readView(file.slice('views/'.length)))
+    : lazyAsset(extname(file), () => readPackageFile(file));
+}
+
+/** `type` is a file extension. */
+export function textAsset(type: string, text: string): Asset {
+  return lazyAsset(type, () => Promise.resolve(Buffer.from(text)));
+}
+
+function lazyAsset(type: string, load: () => Promise<Buffer>): Asset {
   let loaded: { bytes: Buffer; etag: string } | undefined;
   return async (ctx) => {
     if (!loaded) {
-      const bytes = await readFile(
-        file.startsWith('views/')
-          ? new URL(`../../${file}`, import.meta.url)
-          : createRequire(import.meta.url).resolve(file),
-      );
+      const bytes = await load();
       loaded = { bytes, etag: `W/"${createHash('sha256').update(bytes).digest('base64url')}"` };
     }
     ctx.status = 200;
-    ctx.type = extname(file);
+    ctx.type = type;
     ctx.set({ ETag: loaded.etag, 'Cache-Control': 'private, no-cache', 'X-Content-Type-Options': 'nosniff' });
     if (ctx.fresh) ctx.status = 304;
     else await setCompressedBody(ctx, loaded.bytes);
   };
+}
+
+async function readPackageFile(file: string): Promise<Buffer> {
+  // A CommonJS bundle has no `import.meta.url`, so the search starts at the application's own script.
+  const from = (import.meta.url as string | undefined) ?? resolve(process.argv[1] ?? 'index.js');
+  try {
+    return await readFile(createRequire(from).resolve(file));
+  } catch (cause) {
+    if ((cause as NodeJS.ErrnoException).code !== 'MODULE_NOT_FOUND') throw cause;
+    throw new HttpProblem(500, `${file} is missing. Install its package beside the application.`, { cause });
+  }
 }

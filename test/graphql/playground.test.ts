@@ -4,36 +4,60 @@ import { send } from '../support/client.js';
 import { describeWith } from '../support/needs.js';
 import { startThree } from './services.js';
 
+const auth = { basic_auth: [{ username: 'ada', password: 'a long password' }] };
+
 describeWith(['chromium'], 'the playground', () => {
-  it('runs a query and shows the schema, loading nothing from elsewhere', async () => {
-    const { url } = await startThree();
+  it('completes, marks errors, runs and remembers a query, behind the login and from one host', async () => {
+    const { url } = await startThree({ auth });
     const { page, errors } = await startBrowser();
-    const requested = new Set<string>();
-    page.on('request', (request) => requested.add(request.url()));
+    const origins = new Set<string>();
+    page.on('request', (request) => origins.add(new URL(request.url()).origin));
     await page.goto(url);
-    await page.getByText('totalLikes: Int').waitFor();
+    await page.getByLabel('Username').fill('ada');
+    await page.getByLabel('Password', { exact: true }).fill('a long password');
+    await page.keyboard.press('Enter');
 
-    await page
-      .getByLabel('Query')
-      .fill('query($n: Int) {\n  users { name photos(first: $n) { url likes } }\n}');
-    await page.getByLabel('Variables').fill('{ "n": 1 }');
-    await page.getByRole('button', { name: 'Run' }).click();
-    await page.getByText(/^200 in/).waitFor();
-    const { data } = JSON.parse(await page.locator('#result').innerText());
-    expect(data.users[0]).toEqual({ name: 'Ada', photos: [{ url: '/1.jpg', likes: 10 }] });
-
-    await page.getByLabel('Schema').fill('karma');
+    await page.getByRole('button', { name: 'Show Documentation Explorer' }).click();
+    await page.getByRole('link', { name: 'User', exact: true }).click();
     await page.getByText('Somebody with an account.').waitFor();
-    await page.getByLabel('Variables').fill('{');
+
+    const write = async (query: string) => {
+      await page.locator('.graphiql-query-editor .CodeMirror').click();
+      await page.keyboard.press('Control+a');
+      await page.keyboard.insertText(query);
+    };
+    await write('{ unknown }');
+    await page.locator('.CodeMirror-lint-mark-error', { hasText: 'unknown' }).waitFor();
+
+    await write('{ users { name karma } tota');
+    await page.keyboard.press('l');
+    await page.locator('.CodeMirror-hint', { hasText: 'totalLikes' }).click();
+    await page.keyboard.insertText(' }');
     await page.keyboard.press('Control+Enter');
-    await page.getByText('The variables are not JSON').waitFor();
-    expect([...requested]).toEqual([url]);
+    await page.locator('.result-window', { hasText: /"name":\s"Ada".*"totalLikes":\s60/s }).waitFor();
+
+    await page.reload();
+    await page.getByRole('button', { name: 'Show History' }).click();
+    await page.locator('.graphiql-history-item', { hasText: 'totalLikes' }).waitFor();
+    expect([...origins]).toEqual([new URL(url).origin]);
     expect(errors).toEqual([]);
-  });
+  }, 90_000);
+});
+
+it('serves its files to those who are signed in, and only once', async () => {
+  const { url } = await startThree({ auth });
+  const headers = { authorization: `Basic ${btoa('ada:a long password')}` };
+  for (const file of [`${url}?playground=app.js`, `${url}?playground=app.css`]) {
+    expect((await send(file)).status).toBe(401);
+    const { etag } = (await send(file, { headers })).headers;
+    expect((await send(file, { headers: { ...headers, 'if-none-match': etag } })).status).toBe(304);
+  }
 });
 
 it('serves no playground when it is switched off', async () => {
   const { url } = await startThree({ graphql: { playground: false } });
-  const answer = await send(url, { headers: { accept: 'text/html,*/*' } });
-  expect([answer.status, answer.json()]).toEqual([400, { errors: [{ message: 'Missing query' }] }]);
+  for (const search of ['', '?playground=app.js']) {
+    const answer = await send(url + search, { headers: { accept: 'text/html,*/*' } });
+    expect([answer.status, answer.json()]).toEqual([400, { errors: [{ message: 'Missing query' }] }]);
+  }
 });
