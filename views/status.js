@@ -12,7 +12,7 @@ function element(tag, properties, ...children) {
   return made;
 }
 
-function rowFor({ service, method, path, start, ms = 0, status = 'cancelled' }, total) {
+function rowFor({ service, method, path, start, ms = 0, status = 'cancelled', cache }, total) {
   const bar = element('div', { className: `bar ${status < 400 ? 'good' : 'bad'}` });
   bar.style.marginLeft = `${(100 * start) / total}%`;
   bar.style.width = `${(100 * ms) / total}%`;
@@ -20,13 +20,18 @@ function rowFor({ service, method, path, start, ms = 0, status = 'cancelled' }, 
     'div',
     {},
     element('strong', {}, service),
-    ` ${method} ${path} · ${status} · ${ms.toFixed(1)} ms`,
+    ` ${method} ${path} · ${status} · ${ms.toFixed(1)} ms${cache ? ` · cache: ${cache}` : ''}`,
   );
   return element('li', {}, label, element('div', {}, bar));
 }
 
 async function explain(path, strategy) {
-  const headers = { Accept: 'application/json', 'X-Aggregator-Explain': 'calls' };
+  // Without a Cache-Control of its own, this fetch would send `no-cache`, and never show a hit.
+  const headers = {
+    Accept: 'application/json',
+    'Cache-Control': 'no-transform',
+    'X-Aggregator-Explain': 'calls',
+  };
   if (strategy)
     Object.assign(headers, { 'X-Aggregator-Mode': 'aggregate', 'X-Aggregator-Strategy': strategy });
   const response = await fetch(location.origin + form.dataset.base + path, { headers, cache: 'no-store' });
@@ -44,7 +49,9 @@ form.addEventListener('submit', async (event) => {
       form.elements.path.value,
       form.elements.strategy.value,
     );
-    const count = `${calls.length} ${calls.length === 1 ? 'call' : 'calls'}`;
+    const cached = calls.filter(({ cache = 'miss' }) => cache !== 'miss').length;
+    const made = calls.length - cached;
+    const count = `${made} ${made === 1 ? 'call' : 'calls'}${cached ? `, with ${cached} more answered by the cache` : ''}`;
     outcome.textContent = `Status ${status} after ${ms.toFixed(1)} ms and ${count}. ${failed ? `Failed: ${failed}` : ''}`;
     waterfall.replaceChildren(...calls.map((call) => rowFor(call, ms)));
   } catch (error) {

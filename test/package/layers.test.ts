@@ -4,7 +4,7 @@ import { expect, it } from 'vitest';
 
 // From the bottom up. Each may import only from those before it.
 const LAYERS =
-  `text json http config routing openapi observe store upstream auth traffic proxy aggregate federation
+  `text json http overload config routing openapi observe store upstream auth traffic proxy aggregate federation
   graphql jsonrpc runtime route compiled-config gateway server library index demo cli`.split(/\s+/);
 
 const layerOf = (file: string) => LAYERS.indexOf(file.split(sep)[0].replace(/\.[jt]s$/, ''));
