@@ -3,18 +3,27 @@ import type { RouteSettings } from '../config/schema/route.js';
 import { hasBody, readBody } from '../http/body.js';
 import type { Exchange } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
-import { stringifyJson } from '../json/text.js';
 import type { Log } from '../observe/log.js';
 import type { Forwarder } from '../proxy/forwarder.js';
 import { matchAsWritten, type PathTest } from '../routing/globs.js';
-import { CONTROL_HEADERS, readControl, readTargets, takingRequests, withoutControls } from './controls.js';
-import type { Endpoint } from './endpoint.js';
+import {
+  CONTROL_HEADERS,
+  reachableAt,
+  readControl,
+  readTargets,
+  takingRequests,
+  withoutControls,
+} from './controls.js';
+import { exchangeAt, type Endpoint } from './endpoint.js';
 import { FanOut } from './fan-out.js';
 import type { Federated, Gather } from './federated.js';
+import { addReport, LoneRead, type LoneService } from './lone-read.js';
 import type { MergeRules } from './merge.js';
-import { isGood, isRequiredAndFailed, statusOf } from './part.js';
-import { sendAggregate, sendFailure } from './respond.js';
+import { reportOn, sendOutcome } from './respond.js';
 import { merge, type Strategy } from './strategies.js';
+
+/** A load balancer reads the status of these, so one sick service must show in it. */
+const HEALTH_PATHS = new Set(['/health', '/healthz', '/ready', '/readyz', '/livez', '/actuator/health']);
 
 export interface AggregatorParts {
   endpoints: readonly Endpoint[];
@@ -43,8 +52,10 @@ export class Aggregator {
   async answer(exchange: Exchange): Promise<boolean> {
     const { allowed_methods: allowed, upstream } = this.#route;
     const { federation, strategies } = this.#parts;
-    if (exchange.upgradeHead || !this.#isIncluded(exchange.path) || this.#isExcluded(exchange.path))
-      return false;
+    if (exchange.upgradeHead) return false;
+    const composite = federation?.composite(exchange);
+    if (composite) return this.#aggregate(exchange, 'GET', merge, composite).then(() => true);
+    if (!this.#isIncluded(exchange.path) || this.#isExcluded(exchange.path)) return false;
     const isHeadOfGet = exchange.method === 'HEAD' && upstream === undefined && allowed.includes('GET');
     const method = isHeadOfGet ? 'GET' : exchange.method;
     const mayFanOut = allowed.includes(method);
@@ -54,22 +65,34 @@ export class Aggregator {
       const ruling = await federation.rule(exchange, method, mayFanOut);
       if (ruling.kind === 'undeclared') return false;
       if (ruling.kind === 'method not allowed') return this.#declineMethod();
-      if (ruling.kind === 'proxy') await this.#proxy(exchange, ruling.endpoint);
-      else await this.#aggregate(exchange, method, merge, ruling.gather);
+      if (ruling.kind === 'redirect') redirect(exchange, ruling);
+      else if (ruling.kind === 'proxy') await this.#proxy(exchange, ruling.endpoint);
+      else await this.#aggregate(exchange, method, merge, ruling.gather, ruling.lone);
       return true;
     }
     if (!mayFanOut) return this.#declineMethod();
     if (!isAsked) return false;
     const strategy = this.#strategyFor(exchange);
-    const called = takingRequests(readTargets(exchange, this.#parts.endpoints));
+    const called = reachableAt(exchange.path, takingRequests(readTargets(exchange, this.#parts.endpoints)));
+    if (called.length === 0) throw new HttpProblem(404, 'No service answers this path.');
     await this.#aggregate(exchange, method, strategy, called);
     return true;
   }
 
-  async #proxy(exchange: Exchange, { check, service }: Endpoint): Promise<void> {
+  async #proxy(exchange: Exchange, endpoint: Endpoint): Promise<void> {
     const { auth, forwarder } = this.#parts;
-    await auth.admitToEndpoint(exchange, check);
-    await forwarder.forward(exchange, service, withoutControls(exchange.search));
+    await auth.admitToEndpoint(exchange, endpoint.check);
+    const [at, search] = [exchangeAt(endpoint, exchange), withoutControls(exchange.search)];
+    if (exchange.method !== 'GET') return forwarder.forward(at, endpoint.service, search);
+    const start = performance.now();
+    const response = await forwarder.call(at, endpoint.service, { search });
+    const { status } = response.reply;
+    const failures = new Map(status >= 400 ? [[endpoint, status]] : []);
+    addReport(
+      response.headers,
+      reportOn({ failures, timings: new Map([[endpoint, { start, end: performance.now() }]]) }),
+    );
+    forwarder.send(at, response);
   }
 
   #declineMethod(): false {
@@ -107,13 +130,13 @@ export class Aggregator {
     method: string,
     strategy: Strategy,
     from: Endpoint[] | Gather,
+    lone?: LoneService,
   ): Promise<void> {
-    const { auth, log } = this.#parts;
+    const { auth, forwarder, log } = this.#parts;
     const { name, aggregation } = this.#route;
     if (!exchange.identity) await auth.recognise(exchange);
-
     const { req } = exchange.ctx;
-    const body = hasBody(req) ? await readBody(req, aggregation.max_body) : undefined;
+    const body = hasBody(req) && !lone ? await readBody(req, aggregation.max_body) : undefined;
     const request = {
       method,
       path: exchange.path,
@@ -121,26 +144,31 @@ export class Aggregator {
       body,
       needsJson: strategy.needsJson,
     };
-    const fanOut = new FanOut(exchange, this.#route, aggregation.on_failure ?? strategy.defaultPolicy, log);
+
+    const policy =
+      aggregation.on_failure ?? (HEALTH_PATHS.has(exchange.path) ? 'worst' : strategy.defaultPolicy);
+    const fanOut = new FanOut(exchange, this.#route, policy, log);
+    fanOut.lone = lone && new LoneRead(exchange, lone, forwarder);
     const clashes = new Set<string>();
     const rules: MergeRules = { arrays: aggregation.arrays, onClash: (place) => clashes.add(place) };
-    const { parts, value } = Array.isArray(from)
-      ? { parts: await Promise.all(from.map((endpoint) => fanOut.call(endpoint, request))), value: undefined }
-      : await from(fanOut, request, rules);
-
-    if (fanOut.fatalPart)
-      return sendFailure(fanOut, statusOf([fanOut.fatalPart], 'fail'), [fanOut.fatalPart]);
-    const status = statusOf(parts, fanOut.policy);
-    if (strategy === merge && parts.some(isRequiredAndFailed))
-      return sendFailure(fanOut, status, parts.filter(isRequiredAndFailed));
-    if (strategy === merge && !parts.some(isGood)) return sendFailure(fanOut, status, parts);
-    const json = value === undefined ? await strategy.combine(parts, rules) : stringifyJson(value);
+    try {
+      const outcome = Array.isArray(from)
+        ? { parts: await Promise.all(from.map((endpoint) => fanOut.call(endpoint, request))) }
+        : await from(fanOut, request, rules);
+      await sendOutcome(fanOut, outcome, strategy, rules);
+    } finally {
+      fanOut.lone?.discard();
+    }
     if (clashes.size > 0) {
       log.warn(
         { id: exchange.id, route: name, places: [...clashes].slice(0, 10) },
         'parts clash in type; the later one wins',
       );
     }
-    return sendAggregate(fanOut, status, json);
   }
+}
+
+function redirect({ ctx }: Exchange, { status, location }: { status: number; location: string }): void {
+  ctx.status = status;
+  ctx.set('Location', location);
 }

@@ -46,3 +46,8 @@ export function takingRequests(targets: readonly Endpoint[]): Endpoint[] {
   if (called.length === 0) throw new HttpProblem(400, 'These targets are called by joins alone.');
   return called;
 }
+
+/** The targets in which this path is neither hidden nor outside the `prefix`. */
+export function reachableAt(path: string, targets: readonly Endpoint[]): Endpoint[] {
+  return targets.filter(({ pathFor }) => pathFor(path) !== undefined);
+}

@@ -4,8 +4,10 @@ import type { Exchange, HeaderMap } from '../http/exchange.js';
 import { describeError, HttpProblem } from '../http/problem.js';
 import { MemoryBudget, MemoryBudgetError } from '../json/memory-budget.js';
 import type { Log } from '../observe/log.js';
+import type { Answer } from '../upstream/call.js';
 import { CARRIED_HEADERS, outgoingHeaders } from '../upstream/headers.js';
 import type { Endpoint } from './endpoint.js';
+import type { LoneRead } from './lone-read.js';
 import { failedPart, isGood, partFrom, type FailurePolicy, type Part } from './part.js';
 
 export interface PartRequest {
@@ -14,6 +16,18 @@ export interface PartRequest {
   search: string;
   body?: Buffer;
   needsJson: boolean;
+  /** It fetches something for the answer, and is not the client's own request. */
+  isJoin?: boolean;
+  /** More of the client's headers and cookies that the service gets, because its operation declares them. */
+  declared?: DeclaredInputs;
+  /** Tells the failures that the caller deals with. They don't mark the answer incomplete. */
+  handles?: (status: number) => boolean;
+}
+
+export interface DeclaredInputs {
+  /** In lower case. */
+  readonly headers: readonly string[];
+  readonly cookies: readonly string[];
 }
 
 /** When an endpoint's first call began and its last one ended, in milliseconds from the start of the fan-out. */
@@ -33,11 +47,15 @@ export class FanOut {
   /** Under the `fail` policy, the part that ended the fan-out. */
   fatalPart: Part | undefined;
 
+  /** Set before the first call, for a read that one service declares. */
+  lone: LoneRead | undefined;
+  /** The headers of each good response, for what they say about caching. */
+  readonly received: HeaderMap[] = [];
   readonly #route: RouteSettings;
   readonly #log: Log;
-  readonly #headers: HeaderMap;
   readonly #cancellation = new Cancellation();
   readonly #startedAt = performance.now();
+  #commonHeaders: HeaderMap | undefined;
   #calls = 0;
 
   constructor(exchange: Exchange, route: RouteSettings, policy: FailurePolicy, log: Log) {
@@ -45,13 +63,6 @@ export class FanOut {
     this.policy = policy;
     this.#route = route;
     this.#log = log;
-    this.#headers = outgoingHeaders(exchange, [
-      ...CARRIED_HEADERS,
-      'content-type',
-      ...route.aggregation.forward_headers,
-    ]);
-    this.#headers.accept = 'application/json';
-    this.#headers['content-length'] = undefined;
     exchange.cancellation.add(this.#cancellation);
   }
 
@@ -67,7 +78,7 @@ export class FanOut {
       part = this.#partForError(endpoint, error);
     }
     timing.end = performance.now() - this.#startedAt;
-    if (!isGood(part)) this.fail(part);
+    if (!isGood(part) && !request.handles?.(part.status)) this.fail(part);
     return part;
   }
 
@@ -80,12 +91,11 @@ export class FanOut {
     this.#cancellation.cancel(new Error('another call failed'));
   }
 
-  async #fetch(
-    endpoint: Endpoint,
-    { method, path, search, body, needsJson }: PartRequest,
-    start: number,
-  ): Promise<Part> {
-    const { exchange } = this;
+  async #fetch(endpoint: Endpoint, request: PartRequest, start: number): Promise<Part> {
+    const { exchange, lone } = this;
+    const { method, search, body, needsJson } = request;
+    const path = endpoint.pathFor(request.path);
+    if (path === undefined) return failedPart(endpoint, 404, 'The service does not answer this path.');
     const { aggregation, preserve_host: preservesHost } = this.#route;
     if (endpoint.check && !(await endpoint.check(exchange)).isAllowed) {
       return { endpoint, status: 403, text: 'You may not call this service.' };
@@ -100,12 +110,18 @@ export class FanOut {
     // Whole milliseconds let Node keep these timers in one list.
     const timeout = Math.min(endpoint.settings.timeout ?? Infinity, Math.ceil(aggregation.timeout - start));
     if (timeout <= 0) return failedPart(endpoint, 504, 'The request ran out of time.');
-    const headers = { ...this.#headers };
+    if (lone?.takes(endpoint.identifier, request)) {
+      const answer = await lone.fetch(search, timeout, this.#cancellation, aggregation.max_body);
+      return this.#partFrom(endpoint, answer, needsJson);
+    }
+
+    const headers = this.#headersFor(request.declared);
     if (endpoint.isOwn && preservesHost) headers.host = exchange.client.host;
     if (body) headers['content-encoding'] = exchange.ctx.req.headers['content-encoding'];
     const call = {
       method,
-      path,
+      // The route's bare path stands for the service's URL as it is written, with or without a last slash.
+      path: path === '/' && (exchange.isBare || request.path === endpoint.settings.prefix) ? '' : path,
       search,
       headers,
       body,
@@ -114,12 +130,29 @@ export class FanOut {
       exchange,
       cancellation: this.#cancellation,
     };
-    return partFrom(
-      endpoint,
-      await endpoint.service.fetch(call, aggregation.max_body),
-      needsJson,
-      this.memory,
-    );
+    return this.#partFrom(endpoint, await endpoint.service.fetch(call, aggregation.max_body), needsJson);
+  }
+
+  #partFrom(endpoint: Endpoint, answer: Answer, needsJson: boolean): Part {
+    if (answer.status < 400) this.received.push(answer.headers);
+    return partFrom(endpoint, answer, needsJson, this.memory);
+  }
+
+  #headersFor(declared: DeclaredInputs | undefined): HeaderMap {
+    if (!declared) return { ...(this.#commonHeaders ??= this.#carriedWith([])) };
+    const headers = this.#carriedWith(declared.headers);
+    const isDeclared = (pair: string): boolean => declared.cookies.includes(pair.split('=', 1)[0] ?? '');
+    headers.cookie ??= this.exchange.cookie?.split(/;\s*/).filter(isDeclared).join('; ') || undefined;
+    return headers;
+  }
+
+  #carriedWith(more: readonly string[]): HeaderMap {
+    const names = [...CARRIED_HEADERS, 'content-type', ...this.#route.aggregation.forward_headers, ...more];
+    return {
+      ...outgoingHeaders(this.exchange, names),
+      accept: 'application/json',
+      'content-length': undefined,
+    };
   }
 
   #partForError(endpoint: Endpoint, error: unknown): Part {

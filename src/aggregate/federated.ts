@@ -2,6 +2,7 @@ import type { Exchange } from '../http/exchange.js';
 import type { Json } from '../json/value.js';
 import type { Endpoint } from './endpoint.js';
 import type { FanOut, PartRequest } from './fan-out.js';
+import type { LoneService } from './lone-read.js';
 import type { MergeRules } from './merge.js';
 import type { Part } from './part.js';
 
@@ -9,6 +10,10 @@ export interface Gathered {
   /** The answers to the request itself. They decide the status; joins don't. */
   readonly parts: readonly Part[];
   readonly value: Json;
+  /** A failed part that is the answer, whatever the others brought. */
+  readonly decisive?: Part;
+  /** The value is just what the one good part holds: no join and no `fields` has changed it. */
+  readonly isUnchanged?: boolean;
 }
 
 export type Gather = (fanOut: FanOut, request: PartRequest, rules: MergeRules) => Promise<Gathered>;
@@ -20,9 +25,12 @@ export type Ruling =
   /** It would have to go to several services, and `allowed_methods` lacks its method. */
   | { readonly kind: 'method not allowed' }
   | { readonly kind: 'proxy'; readonly endpoint: Endpoint }
-  | { readonly kind: 'gather'; readonly gather: Gather };
+  | { readonly kind: 'redirect'; readonly status: number; readonly location: string }
+  | { readonly kind: 'gather'; readonly gather: Gather; readonly lone?: LoneService };
 
 /** What takes over the `merge` strategy on a route with documents or joins. */
 export interface Federated {
+  /** How to answer, if the request is for a composite. Those need no aggregation header. */
+  composite(exchange: Exchange): Gather | undefined;
   rule(exchange: Exchange, method: string, mayFanOut: boolean): Promise<Ruling>;
 }

@@ -1,3 +1,4 @@
+import type { HeaderMap } from '../http/exchange.js';
 import { MemoryBudgetError, type MemoryBudget } from '../json/memory-budget.js';
 import { NestingError, parseJson } from '../json/text.js';
 import { isJsonText } from '../json/validate.js';
@@ -12,6 +13,8 @@ export interface Part {
   /** The service's status, or the one that stands for `error`. From 400 on, the part has failed. */
   readonly status: number;
   readonly text: string;
+  /** Absent when the service did not respond. */
+  readonly headers?: HeaderMap;
   /** Whether the text of a good part that was not parsed can be spliced into JSON as it is. */
   readonly isJson?: boolean;
   /** The parsed body of a good part, if parsing was asked for. */
@@ -40,10 +43,10 @@ export function partFrom(
   if (!needsJson || status >= 400) {
     const isJson = status < 400 && isJsonText(text);
     memory.take(isJson ? text.length : quotedLength(text));
-    return { endpoint, status, text, isJson };
+    return { endpoint, status, headers, text, isJson };
   }
   try {
-    return { endpoint, status, text, value: text === '' ? null : parseJson(text, memory) };
+    return { endpoint, status, headers, text, value: text === '' ? null : parseJson(text, memory) };
   } catch (error) {
     if (error instanceof MemoryBudgetError) throw error;
     const reason =

@@ -1,8 +1,13 @@
 import { setCompressedBody } from '../http/compress.js';
 import { HttpProblem } from '../http/problem.js';
+import { stringifyJson } from '../json/text.js';
 import { isJsonText } from '../json/validate.js';
+import { strictestCacheControl } from './cache-control.js';
 import type { FanOut } from './fan-out.js';
-import type { Part } from './part.js';
+import type { Gathered } from './federated.js';
+import type { MergeRules } from './merge.js';
+import { isGood, isRequiredAndFailed, statusOf, type Part } from './part.js';
+import { merge, type Strategy } from './strategies.js';
 
 /** An identifier as a header token: anything else in it is percent-encoded. */
 function asToken(identifier: string): string {
@@ -11,7 +16,10 @@ function asToken(identifier: string): string {
 }
 
 /** The headers that say how complete an answer is and where its time went. */
-function reportOn({ failures, timings, exchange }: FanOut): Record<string, string> {
+export function reportOn({
+  failures,
+  timings,
+}: Pick<FanOut, 'failures' | 'timings'>): Record<string, string> {
   const durations = [...timings].map(
     ([{ identifier }, { start, end }]) => `${asToken(identifier)};dur=${(end - start).toFixed(1)}`,
   );
@@ -26,19 +34,86 @@ function reportOn({ failures, timings, exchange }: FanOut): Record<string, strin
     headers['X-Aggregator-Failed'] = inOrder
       .map((endpoint) => `${asToken(endpoint.identifier)}=${failures.get(endpoint)}`)
       .join(', ');
-    headers['Cache-Control'] = 'no-store';
-  } else if (exchange.identity) {
-    headers['Cache-Control'] = 'private';
   }
   return headers;
 }
 
-export async function sendAggregate(fanOut: FanOut, status: number, json: string): Promise<void> {
+/** An aggregate's own headers: the report, and how it may be cached. */
+function headersOf(fanOut: FanOut): Record<string, string> {
+  const { failures, exchange, lone, received } = fanOut;
+  const isPrivate = exchange.identity !== undefined;
+  const ofComplete = lone ? strictestCacheControl(received, isPrivate) : isPrivate ? 'private' : '';
+  const cacheControl = failures.size > 0 ? 'no-store' : ofComplete;
+  return { ...reportOn(fanOut), ...(cacheControl && { 'Cache-Control': cacheControl }) };
+}
+
+/** Answers with what the calls brought. Without a `value`, the strategy makes the body from the parts. */
+export async function sendOutcome(
+  fanOut: FanOut,
+  outcome: Partial<Gathered> & Pick<Gathered, 'parts'>,
+  strategy: Strategy,
+  rules: MergeRules,
+): Promise<void> {
+  const { parts, value, decisive } = outcome;
+  const { lone, exchange } = fanOut;
+  const lonePart = lone && parts.find(({ endpoint }) => endpoint === lone.service.endpoint);
+  if (lone?.status !== undefined && lonePart && isPassedOn(lonePart, lone.status, outcome)) {
+    if (lone.status < 400 && fanOut.fatalPart) return sendFailure(fanOut, 502, [fanOut.fatalPart]);
+    if (lone.status >= 400) fanOut.failures.set(lonePart.endpoint, lone.status);
+    return lone.passOn(fanOut.failures.size > 0 && lone.status < 400 ? headersOf(fanOut) : reportOn(fanOut));
+  }
+  if (lonePart && !isGood(lonePart)) fanOut.fail(lonePart);
+
+  if (decisive) {
+    fanOut.failures.set(decisive.endpoint, decisive.status);
+    for (const name of ['www-authenticate', 'retry-after']) {
+      const header = decisive.headers?.[name];
+      if (header !== undefined) exchange.ctx.set(name, header);
+    }
+    return sendFailure(fanOut, decisive.status, [decisive]);
+  }
+  if (fanOut.fatalPart) return sendFailure(fanOut, statusOf([fanOut.fatalPart], 'fail'), [fanOut.fatalPart]);
+  const status = statusOf(parts, fanOut.policy);
+  if (strategy === merge && parts.some(isRequiredAndFailed))
+    return sendFailure(fanOut, status, parts.filter(isRequiredAndFailed));
+  if (strategy === merge && parts.length > 0 && !parts.some(isGood))
+    return sendFailure(fanOut, status, parts);
+
+  const json = value === undefined ? await strategy.combine(parts, rules) : stringifyJson(value);
+  if (!lone || !lonePart || !isGood(lonePart)) return sendAggregate(fanOut, status, json);
+  lone.keepHeaders();
+  for (const { vary } of fanOut.received)
+    if (vary)
+      exchange.ctx.vary(
+        String(vary)
+          .match(/[\w*-]+/g)
+          ?.join(', ') ?? '',
+      );
+  return sendAggregate(fanOut, status === 200 ? lonePart.status : status, json);
+}
+
+/** Whether a lone service's response, which had this status, goes to the client as it came. */
+function isPassedOn(
+  part: Part,
+  status: number,
+  { parts, decisive, isUnchanged }: Partial<Gathered> & Pick<Gathered, 'parts'>,
+): boolean {
+  const others = parts.filter((other) => other !== part);
+  if (others.some(isRequiredAndFailed)) return false;
+  if (status >= 400) return part === decisive || !others.some(isGood);
+  // A body that is not JSON has failed as a part, and one that streams is empty there.
+  return isUnchanged === true || !isGood(part) || part.text === '';
+}
+
+async function sendAggregate(fanOut: FanOut, status: number, json: string): Promise<void> {
   const { ctx, holdsAnswer } = fanOut.exchange;
   const { res } = ctx;
   ctx.status = status;
-  for (const [name, value] of Object.entries(reportOn(fanOut))) res.setHeader(name, value);
-  res.setHeader('Content-Type', 'application/json');
+  for (const [name, value] of Object.entries(headersOf(fanOut))) res.setHeader(name, value);
+  // A lone service's own JSON type stays, less a charset that the new body may not have.
+  const ownType =
+    fanOut.lone && /^application\/[\w.-]+\+json/i.exec(String(res.getHeader('content-type')))?.[0];
+  res.setHeader('Content-Type', ownType ?? 'application/json');
   await setCompressedBody(ctx, json);
   if (holdsAnswer) return;
   ctx.respond = false;
@@ -46,7 +121,7 @@ export async function sendAggregate(fanOut: FanOut, status: number, json: string
 }
 
 /** Answers for an aggregate that has nothing to show: with the deciding service's own JSON error, if there is one. */
-export function sendFailure(fanOut: FanOut, status: number, causes: readonly Part[]): Promise<void> {
+function sendFailure(fanOut: FanOut, status: number, causes: readonly Part[]): Promise<void> {
   const own = fanOut.fatalPart
     ? undefined
     : causes.find((part) => part.status === status && isJsonText(part.text));
@@ -54,5 +129,5 @@ export function sendFailure(fanOut: FanOut, status: number, causes: readonly Par
   const reasons = causes.map(
     (part) => `${part.endpoint.identifier}: ${part.error ?? `The status was ${part.status}.`}`,
   );
-  throw new HttpProblem(status, reasons.join(' '), { headers: reportOn(fanOut) });
+  throw new HttpProblem(status, reasons.join(' '), { headers: headersOf(fanOut) });
 }

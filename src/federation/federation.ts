@@ -58,6 +58,10 @@ export class Federation implements Federated {
     this.#documents.close();
   }
 
+  composite(): undefined {
+    return undefined;
+  }
+
   async rule(exchange: Exchange, method: string, mayFanOut: boolean): Promise<Ruling> {
     const snapshot = await this.#documents.current();
     const { schema } = snapshot;

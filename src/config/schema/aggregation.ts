@@ -5,7 +5,7 @@ import {
   glob,
   headerName,
   headerValue,
-  localPath,
+  healthPath,
   oneOrMany,
   serviceUrl,
   size,
@@ -14,6 +14,18 @@ import {
 import { jwtCheck, scopes } from './auth.js';
 
 export const identifier = text.regex(/^[^,]*$/, 'must not hold a comma, which separates targets');
+
+const prefix = text
+  .regex(
+    /^(?:\/(?!\.+(?:\/|$))[\w.~-]+)+\/?$/,
+    'must be a path such as /billing, of letters, digits and _ . ~ -',
+  )
+  .overwrite((path) => path.replace(/\/$/, ''));
+
+const relation = text.regex(
+  /^(?:none$|\/[^{}]*\{[^{}]+\}[^{}]*$)/,
+  'must be none, or a path with {key} in it',
+);
 
 export const endpoint = z.strictObject({
   identifier,
@@ -27,7 +39,10 @@ export const endpoint = z.strictObject({
   join_only: z.boolean().default(false),
   join_concurrency: count.default(64),
   cache_ttl: duration.optional(),
-  health_path: localPath.optional(),
+  idle_timeout: duration.optional(),
+  health_path: healthPath.optional(),
+  prefix: prefix.optional(),
+  hide: z.array(glob).default([]),
 });
 
 const join = z.strictObject({
@@ -57,6 +72,9 @@ export const aggregation = z.strictObject({
   max_depth: count.max(32, 'must be at most 32').default(4),
   openapi_refresh: duration.prefault('60s'),
   joins: z.array(join).default([]),
+  auto_join: z.boolean().default(true),
+  schemas: z.record(text, z.enum(['unite', 'apart'])).default({}),
+  relations: z.record(text, relation).default({}),
 });
 
 export type EndpointSettings = z.output<typeof endpoint>;

@@ -1,0 +1,35 @@
+import type { HeaderMap } from '../http/exchange.js';
+
+const RESTRICTIONS = ['no-cache', 'private', 'must-revalidate', 'proxy-revalidate', 'no-transform'];
+
+/** A `Cache-Control` that allows only what all these responses allow. Empty if they demand and allow nothing. */
+export function strictestCacheControl(responses: readonly HeaderMap[], isPrivate: boolean): string {
+  const all = responses.map(directivesOf);
+  const any = (name: string): boolean => all.some((directives) => directives.has(name));
+  if (any('no-store')) return 'no-store';
+  const kept = RESTRICTIONS.filter(any);
+  if (all.every((directives) => directives.has('public')) && !any('private')) kept.push('public');
+  else if (isPrivate && !any('private')) kept.push('private');
+
+  // A response that names no lifetime promises none, and one that has waited in a cache has less of it left.
+  const shortest = (name: string): number =>
+    Math.min(
+      ...all.map((directives, index) => {
+        const seconds = Number(directives.get(name) ?? directives.get('max-age')) || 0;
+        return Math.max(0, seconds - (Number(responses[index]?.age) || 0));
+      }),
+    );
+  if (any('max-age')) kept.push(`max-age=${shortest('max-age')}`);
+  // `s-maxage` also lets a shared cache keep a response to a signed-in caller, so all must say it, or it must be stricter.
+  const isShared = all.every((directives) => directives.has('s-maxage'));
+  if (any('s-maxage') && (isShared || shortest('s-maxage') < shortest('max-age')))
+    kept.push(`s-maxage=${shortest('s-maxage')}`);
+  return kept.join(', ');
+}
+
+function directivesOf({ 'cache-control': header = '' }: HeaderMap): Map<string, string | undefined> {
+  const found = String(header)
+    .toLowerCase()
+    .matchAll(/([\w-]+)(?:\s*=\s*(?:"([^"]*)"|([^\s,]*)))?/g);
+  return new Map([...found].map(([, name = '', quoted, bare]) => [name, quoted ?? bare]));
+}

@@ -1,0 +1,153 @@
+import { Readable } from 'node:stream';
+import type { Cancellation } from '../http/cancellation.js';
+import type { Exchange, HeaderMap } from '../http/exchange.js';
+import type { Forwarder, Proxied } from '../proxy/forwarder.js';
+import { CallFailure, type Answer, type StreamedAnswer } from '../upstream/call.js';
+import { decompress } from '../upstream/decompress.js';
+import { exchangeAt, type Endpoint } from './endpoint.js';
+
+/** The one service that declares a read. */
+export interface LoneService {
+  readonly endpoint: Endpoint;
+  /** `streamed`: nothing can change it. `joined`: a join may. `selected`: the client gave `include` or `fields`. */
+  readonly body: 'streamed' | 'joined' | 'selected';
+}
+
+/** Some servers label their JSON as plain text, or not at all. */
+const MAY_BE_JSON = /^(?:application\/(?:[\w.-]+\+)?json|text\/(?:json|plain))?\s*(?:;|$)/i;
+/** These describe the service's own bytes, or how long those alone stay fresh. */
+const ABOUT_THE_BYTES =
+  /^(?:etag|last-modified|(?:content-|repr-)?digest|content-(?:md5|length|encoding|range)|accept-ranges|expires|age|cache-control)$/;
+/** `include` and `fields` need the whole JSON, whatever the client holds already. */
+const FOR_WHOLE_JSON: HeaderMap = {
+  accept: 'application/json',
+  'if-none-match': undefined,
+  'if-modified-since': undefined,
+  range: undefined,
+};
+const NO_BODY = Buffer.alloc(0);
+
+/**
+ * A read that one service declares. The service gets the request as a proxy would send it, and its response goes
+ * back as it came, unless a join or `fields` changes the body.
+ */
+export class LoneRead {
+  readonly service: LoneService;
+  readonly #exchange: Exchange;
+  readonly #forwarder: Forwarder;
+  #isCalled = false;
+  #response: Proxied | undefined;
+
+  constructor(exchange: Exchange, service: LoneService, forwarder: Forwarder) {
+    this.service = service;
+    this.#exchange = exchangeAt(service.endpoint, exchange, 'GET');
+    this.#forwarder = forwarder;
+  }
+
+  /** The service's status, once it has responded. */
+  get status(): number | undefined {
+    return this.#response?.reply.status;
+  }
+
+  /** Whether this call is the client's own request, and not a join. */
+  takes(identifier: string, { method, isJoin }: { method: string; isJoin?: boolean }): boolean {
+    return !this.#isCalled && !isJoin && method === 'GET' && identifier === this.service.endpoint.identifier;
+  }
+
+  /** Makes the call. The body is read only if it could change; otherwise it is left to stream, and is empty here. */
+  async fetch(
+    search: string,
+    timeout: number,
+    cancellation: Cancellation,
+    maxBytes: number,
+  ): Promise<Answer> {
+    const { endpoint, body: use } = this.service;
+    const startedAt = performance.now();
+    this.#isCalled = true;
+    const response = await this.#forwarder.call(this.#exchange, endpoint.service, {
+      search,
+      timeout,
+      cancellation,
+      headers:
+        use === 'streamed' ? undefined : { ...(use === 'selected' && FOR_WHOLE_JSON), ...this.#encodings() },
+    });
+    const { reply } = response;
+    const { status, headers } = reply;
+    const isWholeJson =
+      [200, 201, 202, 203].includes(status) && MAY_BE_JSON.test(String(headers['content-type'] ?? ''));
+    if (use === 'streamed' || !isWholeJson) {
+      this.#response = response;
+      return { status, headers, body: NO_BODY };
+    }
+    const bytes = await readWhole(reply, maxBytes, timeout - (performance.now() - startedAt));
+    const encoding = headers['content-encoding'];
+    const body = encoding && bytes.length > 0 ? await decompress(bytes, String(encoding), maxBytes) : bytes;
+    this.#response = { ...response, reply: heldInMemory(reply, bytes) };
+    return { status, headers, body };
+  }
+
+  /** Sends the service's response as it came, with the gateway's report on it. */
+  passOn(report: Readonly<Record<string, string>>): void {
+    const response = this.#response;
+    if (!response) throw new Error('the service has not responded');
+    this.#response = undefined;
+    addReport(response.headers, report);
+    // The service may not know that its response is behind a login.
+    if (this.#exchange.identity) response.headers['cache-control'] ??= 'private';
+    this.#forwarder.send(this.#exchange, response);
+  }
+
+  /** Sets those of the service's headers that also hold for a changed body. */
+  keepHeaders(): void {
+    for (const [name, value] of Object.entries(this.#response?.headers ?? {})) {
+      if (value !== undefined && !ABOUT_THE_BYTES.test(name)) this.#exchange.ctx.res.setHeader(name, value);
+    }
+  }
+
+  /** Gives up a response that was not passed on. */
+  discard(): void {
+    this.#response?.reply.discard();
+    this.#response = undefined;
+  }
+
+  /** Of the encodings that the client takes, those that the gateway can undo. */
+  #encodings(): HeaderMap {
+    const offered = this.#exchange.ctx.req.headers['accept-encoding'];
+    const known = String(offered ?? '')
+      .split(',')
+      .filter((it) => /^\s*(?:gzip|deflate|br)\s*(?:;|$)/i.test(it));
+    return { 'accept-encoding': known.join(',').trim() || undefined };
+  }
+}
+
+/** Adds the gateway's report to a service's headers. Its own `Server-Timing` entries stay. */
+export function addReport(headers: HeaderMap, report: Readonly<Record<string, string>>): void {
+  for (const [written, value] of Object.entries(report)) {
+    const name = written.toLowerCase();
+    const own = name === 'server-timing' ? headers[name] : undefined;
+    headers[name] = own === undefined ? value : `${String(own)}, ${value}`;
+  }
+}
+
+async function readWhole(reply: StreamedAnswer, maxBytes: number, timeout: number): Promise<Buffer> {
+  if (reply.isComplete && reply.body.length <= maxBytes) return reply.body;
+  const stream = reply.toStream();
+  const timer = setTimeout(() => stream.destroy(new CallFailure('slow')), timeout);
+  const chunks: Buffer[] = [];
+  let length = 0;
+  try {
+    for await (const chunk of stream as AsyncIterable<Buffer>) {
+      length += chunk.length;
+      if (length > maxBytes) throw new CallFailure('oversized');
+      chunks.push(chunk);
+    }
+  } finally {
+    clearTimeout(timer);
+  }
+  return Buffer.concat(chunks, length);
+}
+
+function heldInMemory({ address, status, headers }: StreamedAnswer, body: Buffer): StreamedAnswer {
+  const toStream = (): Readable => Readable.from([body], { objectMode: false });
+  return { address, status, headers, body, isComplete: true, toStream, discard: () => {} };
+}
