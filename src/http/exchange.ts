@@ -8,7 +8,7 @@ export type HeaderMap = Record<string, string | string[] | undefined>;
 export interface User {
   readonly username: string;
   readonly scopes: readonly string[];
-  /** The token's claims; empty for a `basic_auth` user. */
+  /** The claims of the tokens, and those from userinfo that the config reads. Empty for a `basic_auth` user. */
   readonly claims: Readonly<Record<string, unknown>>;
   /** The access token; absent for a `basic_auth` user. */
   readonly token?: string;
@@ -18,6 +18,10 @@ export interface Identity {
   readonly user: User;
   /** What tells a service who calls: the name, the scopes and, where there is one, `authorization`. */
   readonly headers: Readonly<Record<string, string>>;
+  /** The config lists this user by name, in `basic_auth` or `htpasswd_file`. */
+  readonly isListed?: boolean;
+  /** Claims that the config reads, but that it did not read when this login was made. */
+  readonly unknownClaims?: readonly string[];
 }
 
 /** The far end of a request, as seen through the proxies that are trusted. */
@@ -53,6 +57,8 @@ export interface Exchange {
   readonly cancellation: Cancellation;
   /** The socket's first bytes after the headers, when the request asks for a WebSocket. */
   readonly upgradeHead?: Buffer;
+  /** Applies the route's `request_headers` to the headers of a call. */
+  readonly applyHeaderRules?: (headers: HeaderMap, user: User | undefined) => void;
   identity?: Identity;
   /** Something looks at the answer before it is sent, so a proxied one is left on `ctx`. */
   holdsAnswer?: boolean;
