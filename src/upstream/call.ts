@@ -2,6 +2,8 @@ import type { Readable } from 'node:stream';
 import type { Cancellation } from '../http/cancellation.js';
 import type { Exchange, HeaderMap } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
+import type { ObservedCall } from '../observe/observer.js';
+import type { BodyMeter } from '../overload/body-meter.js';
 import type { ServiceAddress } from './address.js';
 import type { StreamedBody } from './streamed-body.js';
 
@@ -26,6 +28,10 @@ export interface Call {
   /** The request that it is made for. */
   exchange?: Exchange;
   cancellation?: Cancellation;
+  /** Charges a body that is read whole to the memory budget. */
+  meter?: BodyMeter;
+  /** Set on the calls that the cache makes, whose hooks have run already. */
+  cache?: ObservedCall['cache'];
 }
 
 /** Where a call goes at one instance, and with which headers. */

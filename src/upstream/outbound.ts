@@ -3,6 +3,7 @@ import type { RouteSettings } from '../config/schema/route.js';
 import { createTrust, type Trust } from '../config/trust.js';
 import type { Log } from '../observe/log.js';
 import type { Observer } from '../observe/observer.js';
+import { Cache } from './cache/cache.js';
 import { serviceNameOf } from './handler.js';
 import type { CallHook } from './hooks.js';
 import { InProcess, namedHandler } from './instances/in-process.js';
@@ -30,12 +31,14 @@ export class Outbound {
   readonly services: Service[] = [];
   readonly #route: RouteSettings;
   readonly #parts: OutboundParts;
+  readonly #cache: Cache | undefined;
   #upstream: Service | undefined;
 
   constructor(route: RouteSettings, parts: OutboundParts) {
     this.#route = route;
     this.#parts = parts;
     this.pollers = parts.pollers ?? new Pollers();
+    this.#cache = route.cache && new Cache(route.cache.max_size);
     this.trust = createTrust(route);
     this.web = createWebClient(this.trust);
   }
@@ -68,7 +71,15 @@ export class Outbound {
 
   #add(name: string, instances: Instances): Service {
     const { observers, callHooks: hooks } = this.#parts;
-    const service = new Service(name, instances, { route: this.#route.name, observers, hooks });
+    const { name: route, aggregate_endpoints: endpoints } = this.#route;
+    const service = new Service(name, instances, {
+      route,
+      observers,
+      hooks,
+      cache: this.#cache,
+      cacheTtl: endpoints.find(({ identifier }) => identifier === name)?.cache_ttl,
+      isInProcess: instances instanceof InProcess,
+    });
     this.services.push(service);
     return service;
   }

@@ -1,7 +1,10 @@
+import type { Exchange } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
 import { GIVEN_UP, type Observer } from '../observe/observer.js';
 import { RecentCalls } from '../observe/recent-calls.js';
-import { type Answer, type Call } from './call.js';
+import type { Cache } from './cache/cache.js';
+import { isCacheable, Read, type Origin } from './cache/read.js';
+import type { Answer, Call, StreamedAnswer } from './call.js';
 import { decompress } from './decompress.js';
 import { runHooks, type CallHook } from './hooks.js';
 import type { Instances } from './instances/instance.js';
@@ -12,6 +15,10 @@ export interface ServiceOptions {
   route: string;
   observers: readonly Observer[];
   hooks: readonly CallHook[];
+  /** The route's. */
+  cache?: Cache;
+  cacheTtl?: number;
+  isInProcess?: boolean;
 }
 
 /** An upstream or endpoint: the one way in which a request reaches a service. */
@@ -20,11 +27,18 @@ export class Service {
   readonly recent = new RecentCalls();
   readonly #instances: Instances;
   readonly #options: ServiceOptions;
+  readonly #origin: Origin;
 
   constructor(name: string, instances: Instances, options: ServiceOptions) {
     this.name = name;
     this.#instances = instances;
     this.#options = options;
+    this.#origin = {
+      name,
+      ttl: options.cacheTtl,
+      seesState: options.isInProcess ?? false,
+      send: (call, maxBytes) => this.#observe(call, maxBytes),
+    };
   }
 
   get instanceCount(): number {
@@ -37,13 +51,13 @@ export class Service {
   }
 
   /** Resolves as soon as the answer's headers are in; its body streams. Redirects are not followed. */
-  stream(call: Call): Promise<Reply> {
-    return this.#observe(call);
+  stream(call: Call): Promise<StreamedAnswer> {
+    return this.#answer(call);
   }
 
   /** Reads a whole answer within the call's time-out, following redirects within the service's origin. */
   async fetch(call: Call, maxBytes: number): Promise<Answer> {
-    const { status, headers, body } = await this.#observe(call, maxBytes);
+    const { status, headers, body } = await this.#answer(call, maxBytes);
     const encoding = headers['content-encoding'];
     return {
       status,
@@ -62,10 +76,62 @@ export class Service {
     return this.#instances.close();
   }
 
+  #answer(call: Call, maxBytes?: number): Promise<StreamedAnswer> {
+    const { cache } = this.#options;
+    // What the gateway fetches for itself, such as a document, is polled at its own pace.
+    if (!cache || !call.exchange) return this.#observe(call, maxBytes);
+    return isCacheable(call)
+      ? this.#readThrough(cache, call, call.exchange, maxBytes)
+      : cache.pass(this.#origin, call, maxBytes);
+  }
+
+  async #readThrough(
+    cache: Cache,
+    call: Call,
+    exchange: Exchange,
+    maxBytes?: number,
+  ): Promise<StreamedAnswer> {
+    const { route, observers, hooks } = this.#options;
+    const startedAt = performance.now();
+    // Hooks run on a hit too: they may refuse the call, or add what tells this caller from others.
+    const hookHeaders = hooks.length > 0 ? await this.#headersSetByHooks(call) : undefined;
+    const read = new Read(this.#origin, call, exchange, maxBytes, hookHeaders);
+    let status = GIVEN_UP;
+    try {
+      const found = cache.read(read);
+      const answer = found instanceof Promise ? await found : found;
+      status = answer.status;
+      return answer;
+    } catch (error) {
+      if (error instanceof HttpProblem) status = error.status;
+      throw error;
+    } finally {
+      const { method, path } = call;
+      for (const observer of observers) {
+        observer.onCacheRead?.({
+          route,
+          service: this.name,
+          method,
+          path,
+          exchange,
+          result: read.result,
+          status,
+          ms: performance.now() - startedAt,
+        });
+      }
+    }
+  }
+
+  async #headersSetByHooks(call: Call): Promise<string[]> {
+    const before = { ...call.headers };
+    await this.#runHooks(call);
+    return Object.keys(call.headers).filter((name) => call.headers[name] !== before[name]);
+  }
+
   async #observe(call: Call, maxBytes?: number): Promise<Reply> {
     const { route, observers, hooks } = this.#options;
-    const { method, path, headers, exchange } = call;
-    const observed = { route, service: this.name, method, path, headers, exchange };
+    const { method, path, headers, exchange, cache } = call;
+    const observed = { route, service: this.name, method, path, headers, exchange, cache };
     const ends = observers.map((observer) => observer.onCall?.(observed));
     const startedAt = performance.now();
     let status = GIVEN_UP;
@@ -85,9 +151,13 @@ export class Service {
   }
 
   async #prepare(call: Call): Promise<void> {
+    await this.#instances.pending;
+    if (!call.cache) await this.#runHooks(call);
+  }
+
+  async #runHooks(call: Call): Promise<void> {
     const { route, hooks } = this.#options;
     const { method, path, headers } = call;
-    await this.#instances.pending;
     if (hooks.length > 0) await runHooks(hooks, { route, service: this.name, method, path, headers }, call);
   }
 }

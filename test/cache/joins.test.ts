@@ -1,0 +1,65 @@
+import { describe, expect, it } from 'vitest';
+import { skipAhead } from '../auth/setup.js';
+import { send } from '../support/client.js';
+import { freePort, service, startRoute } from '../support/servers.js';
+
+async function startShop(server = {}) {
+  const orders = await service(() => [{ product_id: 1 }, { product_id: 2 }, { product_id: 1 }]);
+  const products = await service(({ url }, response) => {
+    if (url === '/products/2') response.setHeader('cache-control', 'no-store');
+    return { name: url };
+  });
+  const route = {
+    cache: {},
+    aggregate_endpoints: [
+      { identifier: 'orders', url: orders.url },
+      { identifier: 'products', url: products.url, join_only: true, cache_ttl: '1m' },
+    ],
+    aggregation: {
+      always: true,
+      strategy: 'merge',
+      joins: [{ from: 'product_id', into: 'product', endpoint: 'products', get: '/products/{key}' }],
+    },
+  };
+  const { url } = await startRoute(route, server);
+  return { products, get: (headers = {}) => send(`${url}/orders`, { headers }) };
+}
+
+describe('joins through the cache', () => {
+  it('spare the calls whose answers state no freshness, for cache_ttl and for each caller', async () => {
+    const { get, products } = await startShop();
+    const fetched = async (headers = {}) => {
+      expect((await get(headers)).json().map(({ product }) => product.name)).toEqual([
+        '/products/1',
+        '/products/2',
+        '/products/1',
+      ]);
+      return products.calls
+        .splice(0)
+        .map(({ url }) => url)
+        .toSorted();
+    };
+    const both = ['/products/1', '/products/2'];
+    expect(await fetched()).toEqual(both);
+    expect(await fetched()).toEqual(['/products/2']);
+    expect(await fetched({ authorization: 'ann' })).toEqual(both);
+    skipAhead(61);
+    expect(await fetched()).toEqual(both);
+  });
+
+  it('show as hits and misses in the waterfall and the metrics', async () => {
+    const admin = `127.0.0.1:${await freePort()}`;
+    const { get } = await startShop({ admin_listen: admin });
+    await get();
+    const { calls } = (await get({ 'x-aggregator-explain': 'calls' })).json();
+    expect(calls.map(({ path, status, cache }) => `${path} ${status} ${cache}`).toSorted()).toEqual([
+      '/orders 200 miss',
+      '/products/1 200 hit',
+      '/products/2 200 miss',
+    ]);
+    const { text } = await send(`http://${admin}/metrics`);
+    expect(text).toContain('meldgate_cache_reads_total{route="site",endpoint="products",result="hit"} 1');
+    expect(text).toContain('meldgate_cache_reads_total{route="site",endpoint="products",result="miss"} 3');
+    expect(text).toContain('meldgate_calls_total{route="site",endpoint="products",status="200"} 3');
+  });
+});
