@@ -45,7 +45,12 @@ async function serveAlone(parsed: ParsedConfig, read: () => Promise<ParsedConfig
   const { assemble } = await import('../server/assemble.js');
   const { lifecycle, runtime } = await assemble(parsed);
   await run(
-    { log: runtime.log, reload: async () => lifecycle.reload(await read()), close: () => lifecycle.close() },
+    {
+      log: runtime.log,
+      reload: async () => lifecycle.reload(await read()),
+      onReloadFailure: () => lifecycle.metrics?.onReloadFailure(),
+      close: () => lifecycle.close(),
+    },
     () => lifecycle.start(),
   );
 }
@@ -63,6 +68,7 @@ async function run(running: Running, listen: () => Promise<unknown>): Promise<vo
 export interface Running {
   log: Log;
   reload?(): Promise<void>;
+  onReloadFailure?(): void;
   close(): Promise<void>;
 }
 
@@ -76,6 +82,7 @@ function obeySignals(running: Running): void {
     reloads = reloads
       .then(() => running.reload?.())
       .catch((error: unknown) => {
+        running.onReloadFailure?.();
         for (const line of describeError(error).split('\n'))
           log.error(`reload refused, the old config stays: ${line}`);
       });

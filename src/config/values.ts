@@ -116,7 +116,33 @@ function urlWith(schemes: string[]): z.ZodString {
 }
 
 export const webUrl = urlWith(['http', 'https']);
-export const serviceUrl = urlWith(['http', 'https', 'srv+http', 'srv+https']);
+const networkUrl = urlWith(['http', 'https', 'srv+http', 'srv+https']);
+
+/** The two parts of `unix:/run/app.sock:/base`, which is how nginx writes it too. The second may be left out. */
+export function splitUnixUrl(url: string): { socketPath: string; path: string } | undefined {
+  const [, socketPath, path = '/'] =
+    /^unix:(?:\/\/)?(\/[^/:\p{Cc}][^:\p{Cc}]*)(?::(\/[^\s#]*))?$/iu.exec(url) ?? [];
+  return socketPath === undefined ? undefined : { socketPath, path };
+}
+
+/** The limit of macOS; Linux takes four more. Node would cut a longer path short without a word. */
+const MAX_SOCKET_PATH_BYTES = 103;
+
+function faultOfServiceUrl(url: string): string | undefined {
+  if (!/^unix:/i.test(url)) return networkUrl.safeParse(url).error?.issues[0]?.message;
+  const socketPath = splitUnixUrl(url)?.socketPath;
+  if (socketPath === undefined)
+    return "must have the socket's absolute path, as in unix:/run/app.sock or unix:/run/app.sock:/base";
+  return Buffer.byteLength(socketPath) > MAX_SOCKET_PATH_BYTES
+    ? `must have a socket path of at most ${MAX_SOCKET_PATH_BYTES} bytes`
+    : undefined;
+}
+
+export const serviceUrl = z.string().superRefine((url, context) => {
+  const message = faultOfServiceUrl(url);
+  if (message) context.addIssue({ code: 'custom', message });
+});
+
 const redisUrl = urlWith(['redis', 'rediss']);
 
 export const storeLocation = parsed(

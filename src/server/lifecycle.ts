@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { CompiledConfig } from '../compiled-config.js';
 import type { ParsedConfig } from '../config/parse.js';
@@ -30,6 +31,7 @@ export class Lifecycle {
   #changes: Promise<unknown> = Promise.resolve();
   #following: Promise<void> | undefined;
   #closed: Promise<void> | undefined;
+  #isLingering = false;
 
   constructor(config: CompiledConfig, runtime: Runtime, logWriter: LogWriter) {
     this.#config = config;
@@ -41,6 +43,11 @@ export class Lifecycle {
       () => this.#following,
       runtime,
     );
+  }
+
+  /** The config that serves new requests. There is none once the gateway has stopped taking them. */
+  get config(): CompiledConfig | undefined {
+    return this.#closed && !this.#isLingering ? undefined : this.#config;
   }
 
   get state(): GatewayState {
@@ -148,6 +155,13 @@ export class Lifecycle {
   }
 
   async #drain(): Promise<void> {
+    const delay = this.#config.settings.server.shutdown_delay;
+    if (this.#listener && delay > 0) {
+      // A load balancer goes on sending requests until its next check of /readyz.
+      this.#isLingering = true;
+      await sleep(delay);
+      this.#isLingering = false;
+    }
     await this.#changes;
     const timeout = this.#config.settings.server.shutdown_timeout;
     const configs = [this.#config, ...this.#retiring];

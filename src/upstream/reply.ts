@@ -23,6 +23,8 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
   isComplete = false;
   /** It answers another URL than the call's, to which redirects led. */
   wasRedirected = false;
+  /** Told when the service breaks off a body that is being streamed. */
+  onBreak: ((failure: CallFailure) => void) | undefined;
 
   readonly #timer: NodeJS.Timeout;
   readonly #maxBytes: number | undefined;
@@ -85,6 +87,7 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
     this.#error = reason;
     this.#finish();
     this.#reject(reason);
+    if (reason instanceof CallFailure) this.onBreak?.(reason);
     this.#controller?.abort(reason);
     this.#stream?.destroy(reason);
   }

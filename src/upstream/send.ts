@@ -1,7 +1,9 @@
-import { HttpProblem } from '../http/problem.js';
+import type { Socket } from 'node:net';
+import { describeError, HttpProblem } from '../http/problem.js';
 import { withParameters } from '../http/query.js';
 import { CallFailure, type Call, type Destination } from './call.js';
 import { isOutage } from './instances/circuit-breaker.js';
+import type { Outcome } from './instances/health.js';
 import type { Instance, Instances } from './instances/instance.js';
 import { Reply } from './reply.js';
 import { StreamedBody } from './streamed-body.js';
@@ -9,84 +11,150 @@ import { StreamedBody } from './streamed-body.js';
 const IDEMPOTENT_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
 
 /**
- * Makes a call, and once more where that is safe and may help. Given `maxBytes` it reads the whole
- * answer and follows redirects, all within the call's time-out.
+ * Makes a call. What was never sent goes on to the other instances, and what is safe to repeat is tried once
+ * more. Given `maxBytes` it reads the whole answer and follows redirects, all within the call's time-out.
  */
 export async function send(instances: Instances, firstCall: Call, maxBytes?: number): Promise<Reply> {
-  const startedAt = performance.now();
   const isWhole = maxBytes !== undefined;
+  const isIdempotent = firstCall.isReadOnly === true || IDEMPOTENT_METHODS.has(firstCall.method);
+  const tried: Instance[] = [];
+  let startedAt = performance.now();
+  const deadline = startedAt + firstCall.timeout;
   let call = firstCall;
   let instance = pickOrFail(instances);
   let destination = destinationAt(instance, call);
   let { mayRetry, timeout } = call;
   for (let redirects = 0; ;) {
-    const reply = dispatch(instance, destination, call, timeout, maxBytes);
+    const { health } = instance;
+    // A caller should not pay for the trial of an instance that was set aside.
+    const isRepeatable = mayRetry && isIdempotent && !(call.body instanceof StreamedBody);
+    const trialTimeout = isRepeatable ? health?.trialTimeout(timeout) : undefined;
+    const reply = dispatch(instance, destination, call, trialTimeout ?? timeout, maxBytes);
     let failure: Error | undefined;
+    if (health) health.inFlight++;
     try {
       await reply.ready;
     } catch (error) {
       failure = error as Error;
     }
-    const kind = failure instanceof CallFailure ? failure.kind : undefined;
-    const isNetworkError = kind === 'unreachable' || kind === 'broken';
-    if (isNetworkError || kind === 'slow' || isOutage(reply.status)) instance.breaker?.failed();
-    else if (!failure) instance.breaker?.succeeded();
+    if (health) health.inFlight--;
+    const outcome = outcomeOf(reply, failure);
+    health?.record(outcome, startedAt);
 
-    const isWorthRetrying = isNetworkError || (!isWhole && (reply.status === 502 || reply.status === 504));
-    const other = isWorthRetrying && mayRetry && isSafeToRepeat(call, reply) && instances.pick(instance);
+    let other: Instance | undefined;
+    if (
+      outcome === 'error' ||
+      outcome === 'outage' ||
+      outcome === 'unsent' ||
+      failure instanceof CallFailure
+    ) {
+      const kind = failure instanceof CallFailure ? failure.kind : undefined;
+      const hasTime = performance.now() < deadline;
+      const mayHelp =
+        kind === 'unreachable' ||
+        kind === 'broken' ||
+        (!isWhole && (reply.status === 502 || reply.status === 504)) ||
+        (trialTimeout !== undefined && hasTime && outcome !== 'unknown');
+      // A redirect shows that the service has acted on the first request.
+      const isSafe = (isIdempotent || (!reply.wasSent && redirects === 0)) && canResend(firstCall);
+      tried.push(instance);
+      if (mayHelp && isSafe && !call.cancellation?.reason && (mayRetry || outcome === 'unsent'))
+        other = instances.pick(tried);
+      const isFailover = outcome === 'unsent' && hasTime && other && !tried.includes(other);
+      if (!isFailover) [other, mayRetry] = [mayRetry ? other : undefined, false];
+      const reason = failure ? describeError(failure) : `The service answered ${reply.status}.`;
+      instance.reportFailure?.(call, reason, other !== undefined);
+    }
+
     if (other) {
       reply.discard();
-      [mayRetry, call, instance] = [false, firstCall, other];
+      [call, instance] = [firstCall, other];
       destination = destinationAt(instance, call);
     } else {
       if (failure) throw failure;
       const next = isWhole && followRedirect(call, destination, reply);
       reply.wasRedirected = redirects > 0;
+      if (!reply.isComplete)
+        reply.onBreak = (error) => instance.reportFailure?.(call, describeError(error), false);
       if (!next) return reply;
       if (++redirects > MAX_REDIRECTS) throw new CallFailure('redirected');
-      // A redirect shows that the service has acted on the first request.
-      mayRetry &&= IDEMPOTENT_METHODS.has(firstCall.method);
       [call, destination] = next;
     }
-    if (isWhole) timeout = Math.max(1, Math.round(call.timeout - (performance.now() - startedAt)));
+    startedAt = performance.now();
+    if (isWhole) timeout = Math.max(1, Math.round(deadline - startedAt));
   }
 }
 
-export type OpenTunnel = (destination: Destination) => Promise<void>;
+/** Makes a WebSocket's handshake over the connection that `dial` opens. */
+export type OpenTunnel = (destination: Destination, dial: () => Promise<Socket>) => Promise<void>;
 
-/** Opens a WebSocket, which `open` connects by its own means. */
+/** Opens a WebSocket, at the first instance that takes the connection. */
 export async function connect(instances: Instances, call: Call, open: OpenTunnel): Promise<void> {
-  const instance = pickOrFail(instances);
-  if (!instance.breaker) throw new HttpProblem(501, 'This service takes no WebSocket.');
-  try {
-    await open(destinationAt(instance, call));
-    instance.breaker.succeeded();
-  } catch (error) {
-    if (error instanceof CallFailure && !call.cancellation?.reason) instance.breaker.failed();
-    throw error;
+  const deadline = performance.now() + call.timeout;
+  const tried: Instance[] = [];
+  for (let instance = pickOrFail(instances); ;) {
+    const { health } = instance;
+    const dial = instance.connect?.bind(instance);
+    if (!health || !dial) throw new HttpProblem(501, 'This service takes no WebSocket.');
+    const startedAt = performance.now();
+    let outcome: Outcome = 'outage';
+    const refuse = (cause: unknown): never => {
+      outcome = 'unsent';
+      throw new CallFailure('unreachable', cause);
+    };
+    tried.push(instance);
+    health.inFlight++;
+    try {
+      await open(destinationAt(instance, call), () => dial().catch(refuse));
+      return health.record(outcomeOfStatus(call.exchange?.ctx.res.statusCode ?? 101), startedAt);
+    } catch (error) {
+      if (!(error instanceof CallFailure) || call.cancellation?.reason) throw error;
+      health.record(outcome, startedAt);
+      const other = outcome !== 'outage' && performance.now() < deadline ? instances.pick(tried) : undefined;
+      const isRetried = other !== undefined && !tried.includes(other);
+      instance.reportFailure?.(call, describeError(error), isRetried);
+      if (!isRetried) throw error;
+      instance = other;
+    } finally {
+      health.inFlight--;
+    }
   }
 }
 
-export function pickOrFail(instances: Instances): Instance {
+function pickOrFail(instances: Instances): Instance {
   const instance = instances.pick();
   if (!instance) throw new CallFailure('open');
   return instance;
 }
 
-export function destinationAt(
+function destinationAt(
   { address, fixedHeaders }: Instance,
-  { path, search, headers }: Call,
+  { path, search, headers, headersAt }: Call,
 ): Destination {
   return {
     address,
     target:
       (path === '' ? address.ownPath : address.basePath + path) + withParameters(search, address.search),
-    headers: fixedHeaders ? { ...headers, ...fixedHeaders } : headers,
+    headers: fixedHeaders || headersAt ? { ...headers, ...headersAt?.(address), ...fixedHeaders } : headers,
   };
 }
 
-function isSafeToRepeat({ method, body }: Call, { wasSent }: Reply): boolean {
-  return (!wasSent || IDEMPOTENT_METHODS.has(method)) && (!(body instanceof StreamedBody) || body.canReplay);
+function outcomeOfStatus(status: number): Outcome {
+  if (isOutage(status)) return 'outage';
+  // 501 is a healthy service's answer to a method that it does not know.
+  return status >= 500 && status !== 501 ? 'error' : 'success';
+}
+
+function outcomeOf({ status, wasSent }: Reply, failure: Error | undefined): Outcome {
+  if (!failure || isOutage(status)) return outcomeOfStatus(status);
+  if (!(failure instanceof CallFailure)) return status === 0 ? 'abandoned' : 'unknown';
+  if (failure.kind !== 'unreachable' && failure.kind !== 'broken' && failure.kind !== 'slow')
+    return 'unknown';
+  return wasSent ? 'outage' : 'unsent';
+}
+
+function canResend({ body }: Call): boolean {
+  return !(body instanceof StreamedBody) || body.canReplay;
 }
 
 function dispatch(

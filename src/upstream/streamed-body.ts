@@ -10,6 +10,7 @@ export class StreamedBody {
   #reads: Promise<IteratorResult<Buffer, void>>[] | undefined;
   #length = 0;
   #attempt = 0;
+  #isUntouched = true;
 
   constructor(request: IncomingMessage, isKept: boolean) {
     this.#source = bodyChunks(request);
@@ -17,7 +18,7 @@ export class StreamedBody {
   }
 
   get canReplay(): boolean {
-    return this.#reads !== undefined;
+    return this.#isUntouched || this.#reads !== undefined;
   }
 
   /** The body from its start. Only the latest attempt reads on. */
@@ -47,6 +48,7 @@ export class StreamedBody {
   }
 
   #read(): Promise<IteratorResult<Buffer, void>> {
+    this.#isUntouched = false;
     const read = this.#source.next().then((result) => {
       this.#length += result.value?.length ?? 0;
       if (this.#length > MAX_REPLAY_BYTES) this.#reads = undefined;

@@ -1,11 +1,16 @@
-import { parseServiceUrl } from '../address.js';
-import { Discovery, isSrvUrl, unweighted, type WeightedUrl } from './discovery.js';
+import { Discovery } from './discovery.js';
 import type { Instance, Instances } from './instance.js';
 import { Remote, type RemoteOptions } from './remote.js';
 
-interface Member extends WeightedUrl {
-  remote: Remote;
-  /** How far it is owed calls. */
+/** RFC 2782 gives a weight of 0 a very small share. */
+const LEAST_WEIGHT = 0.01;
+
+interface Member {
+  readonly key: string;
+  readonly remote: Remote;
+  readonly priority: number;
+  readonly weight: number;
+  /** Grows by its weight while it is passed over, and shrinks when it gets a call. */
   credit: number;
 }
 
@@ -13,65 +18,61 @@ export interface BalancerOptions extends RemoteOptions {
   onDiscoveryFailure: (message: string) => void;
 }
 
-/** Spreads calls over a service's instances, leaving out those that have just failed. */
+/** Spreads calls over a service's instances: the healthiest, then the best priority, then the least busy. */
 export class Balancer implements Instances {
   pending: Promise<void> | undefined;
   readonly #options: BalancerOptions;
-  readonly #fixed: WeightedUrl[];
-  readonly #discoveries: Discovery[];
+  readonly #discovery: Discovery;
   readonly #retiring = new Set<Remote>();
   #members: Member[] = [];
 
   constructor(urls: readonly string[], options: BalancerOptions) {
     this.#options = options;
-    this.#fixed = urls.filter((url) => !isSrvUrl(url)).map(unweighted);
-    this.#discoveries = urls
-      .filter(isSrvUrl)
-      .map((url) => new Discovery(url, () => this.#update(), options.onDiscoveryFailure));
+    this.#discovery = new Discovery(urls, {
+      pollers: options.pollers,
+      onChange: () => this.#update(),
+      onFailure: options.onDiscoveryFailure,
+    });
+    this.pending = this.#discovery.started?.then(() => (this.pending = undefined));
     this.#update();
-    if (this.#discoveries.length === 0) return;
-    this.pending = Promise.all(this.#discoveries.map(({ first }) => first)).then(
-      () => (this.pending = undefined),
-    );
+    if (options.healthPath !== undefined) this.#discovery.followNames();
   }
 
-  get all(): Instance[] {
+  get all(): Remote[] {
     return this.#members.map(({ remote }) => remote);
   }
 
   get upCount(): number {
-    return this.#members.filter(({ remote }) => !remote.breaker.isOpen).length;
+    const alive = this.all.filter(({ health }) => health.isAlive);
+    // When all are set aside, all stay in use.
+    return alive.filter(({ health }) => !health.isSuspect).length || alive.length;
   }
 
-  pick(avoided?: Instance): Instance | undefined {
+  pick(tried: readonly Instance[] = []): Instance | undefined {
+    this.#discovery.followNames();
     const only = this.#members.length === 1 ? this.#members[0]?.remote : undefined;
-    if (only && !only.breaker.isOpen) return only;
-    const closed = this.#members.filter(({ remote }) => !remote.breaker.isOpen);
-    const others = closed.filter(({ remote }) => remote !== avoided);
-    const fresh = others.filter(({ remote }) => !remote.breaker.isAside);
-    const candidates = [fresh, others, closed].find((members) => members.length > 0);
-    return (
-      candidates ? nextByWeight(candidates) : this.#members.find(({ remote }) => remote.breaker.takeTrial())
-    )?.remote;
+    if (only && !only.health.breaker.isOpen) return only;
+    const closed = this.#members.filter(({ remote }) => !remote.health.breaker.isOpen);
+    if (closed.length === 0) return this.all.find(({ health }) => health.breaker.takeTrial());
+    const untried = closed.filter(({ remote }) => !tried.includes(remote));
+    const healthiest = lowest(untried.length > 0 ? untried : closed, ({ remote }) => remote.health.penalty);
+    return nextByWeight(leastBusy(lowest(healthiest, ({ priority }) => priority))).remote;
   }
 
   async close(): Promise<void> {
-    for (const discovery of this.#discoveries) discovery.stop();
-    await Promise.all(
-      [...this.#members.map(({ remote }) => remote), ...this.#retiring].map((remote) => remote.close()),
-    );
+    this.#discovery.close();
+    await Promise.all([...this.all, ...this.#retiring].map((remote) => remote.close()));
   }
 
   #update(): void {
-    const targets = [...this.#fixed, ...this.#discoveries.flatMap((discovery) => discovery.targets)];
-    const known = new Map(this.#members.map((member) => [member.url, member]));
-    this.#members = [...new Map(targets.map((target) => [target.url, target])).values()].map((target) => {
-      const member = known.get(target.url) ?? {
-        remote: new Remote(parseServiceUrl(target.url), this.#options),
-        credit: 0,
-      };
-      known.delete(target.url);
-      return { ...member, ...target };
+    const known = new Map(this.#members.map((member) => [member.key, member]));
+    const targets = new Map(
+      this.#discovery.targets.map((target) => [JSON.stringify([target.url, target.ips]), target]),
+    );
+    this.#members = [...targets].map(([key, target]) => {
+      const { remote = new Remote(target, this.#options, () => this.all), credit = 0 } = known.get(key) ?? {};
+      known.delete(key);
+      return { key, remote, credit, priority: target.priority, weight: target.weight || LEAST_WEIGHT };
     });
     for (const { remote } of known.values()) {
       this.#retiring.add(remote);
@@ -81,18 +82,26 @@ export class Balancer implements Instances {
   }
 }
 
-/** Smooth weighted round robin within the best priority: weights 2 and 1 give a, b, a. */
+function lowest(members: Member[], valueOf: (member: Member) => number): Member[] {
+  const values = members.map(valueOf);
+  const least = Math.min(...values);
+  return members.filter((_member, index) => values[index] === least);
+}
+
+/** Those with the fewest calls in flight for their weight, to within one call. */
+function leastBusy(members: Member[]): Member[] {
+  const limit = Math.min(...members.map(({ remote, weight }) => (remote.health.inFlight + 1) / weight));
+  return members.filter(({ remote, weight }) => remote.health.inFlight / weight < limit);
+}
+
+/** Smooth weighted round robin: weights 2 and 1 give a, b, a. */
 function nextByWeight(members: Member[]): Member {
-  const priority = Math.min(...members.map((member) => member.priority));
-  const peers = members.filter((member) => member.priority === priority);
   let total = 0;
-  for (const member of peers) {
-    // RFC 2782 gives a weight of 0 a very small share.
-    const weight = member.weight || 0.01;
-    member.credit += weight;
-    total += weight;
+  for (const member of members) {
+    member.credit += member.weight;
+    total += member.weight;
   }
-  const next = peers.reduce((best, member) => (member.credit > best.credit ? member : best));
+  const next = members.reduce((best, member) => (member.credit > best.credit ? member : best));
   next.credit -= total;
   return next;
 }

@@ -1,5 +1,4 @@
 const FAILURES_TO_PROBE = 5;
-const SET_ASIDE_MS = 2000;
 const PROBE_PAUSE_MS = 1000;
 const TRIAL_PAUSE_MS = 10_000;
 
@@ -9,15 +8,14 @@ export function isOutage(status: number): boolean {
 }
 
 /**
- * The circuit breaker of one instance. Failing calls only make it ask: the circuit opens when the
- * gateway's own probe fails too. No caller can shape that probe, so none can lock the others out.
+ * The circuit breaker of one instance. Failing calls only make it send a probe, and the circuit opens
+ * when that fails too. No caller can shape that probe, so none can lock the others out.
  */
 export class CircuitBreaker {
   isOpen = false;
   readonly #probe: () => Promise<boolean>;
   readonly #onChange: (isOpen: boolean) => void;
   #failures = 0;
-  #failedAt = 0;
   #trialAt = 0;
   #isProbing = false;
   #isStopped = false;
@@ -26,11 +24,6 @@ export class CircuitBreaker {
   constructor(probe: () => Promise<boolean>, onChange: (isOpen: boolean) => void) {
     this.#probe = probe;
     this.#onChange = onChange;
-  }
-
-  /** Whether calls should go to other instances, if there are any. */
-  get isAside(): boolean {
-    return this.isOpen || (this.#failures > 0 && performance.now() - this.#failedAt < SET_ASIDE_MS);
   }
 
   /** While open, one real call now and then finds a service that works but never answers the probe. */
@@ -46,7 +39,6 @@ export class CircuitBreaker {
   }
 
   failed(): void {
-    this.#failedAt = performance.now();
     if (++this.#failures >= FAILURES_TO_PROBE && !this.isOpen) void this.#check();
   }
 

@@ -1,19 +1,24 @@
+import type { Socket } from 'node:net';
 import type { Dispatcher } from 'undici';
 import type { Exchange } from '../../http/exchange.js';
 import type { ServiceAddress } from '../address.js';
+import type { Call } from '../call.js';
 import type { Reply } from '../reply.js';
-import type { CircuitBreaker } from './circuit-breaker.js';
+import type { InstanceHealth } from './health.js';
 
 export type FixedHeaders = Readonly<Record<string, string>>;
 
-/** One running copy of a service. */
+/** One running copy of a service. A handler in this process has none of the optional members. */
 export interface Instance {
   readonly address: ServiceAddress;
   /** From the config and the URL. They win over a call's own. */
   readonly fixedHeaders: FixedHeaders | undefined;
-  /** Absent for a handler in this process, which can't be down. */
-  readonly breaker?: CircuitBreaker;
+  readonly health?: InstanceHealth;
   dispatch(options: Dispatcher.DispatchOptions, reply: Reply, exchange?: Exchange): void;
+  /** A connection outside the pool, for a WebSocket. */
+  connect?(): Promise<Socket>;
+  /** Tells the log and the metrics that an attempt failed here. */
+  reportFailure?(call: Call, reason: string, isRetried: boolean): void;
 }
 
 /** Where a service's calls go. */
@@ -23,7 +28,7 @@ export interface Instances {
   readonly all: readonly Instance[];
   /** How many of them are in good health. Absent: all. */
   readonly upCount?: number;
-  /** The instance for the next call, if possible another than `avoided`. None while every circuit is open. */
-  pick(avoided?: Instance): Instance | undefined;
+  /** The instance for the next attempt, if possible one not yet `tried`. None while every circuit is open. */
+  pick(tried?: readonly Instance[]): Instance | undefined;
   close(): Promise<void>;
 }

@@ -19,16 +19,29 @@ export function openInstances(
   name: string,
   urls: readonly string[],
   fixedHeaders: FixedHeaders,
-  { route, trust, log }: InstancesParts,
+  { route, trust, pollers, log, observers }: InstancesParts,
 ): Instances {
   const endpoint = route.aggregate_endpoints.find(({ identifier }) => identifier === name);
-  const fields = { route: route.name, service: name };
+  // Where a route has an upstream, its `health_path` describes that, and not the endpoints beside it.
+  const inheritsCheck = route.upstream === undefined || name === route.identifier;
+  const service = { route: route.name, service: name };
   return new Balancer(urls, {
     trust,
     fixedHeaders,
-    timeout: endpoint ? (endpoint.timeout ?? route.aggregation.timeout) : route.timeout,
-    onCircuitChange: (instance, isOpen) =>
-      log.warn({ ...fields, instance }, isOpen ? 'circuit opened' : 'circuit closed'),
-    onDiscoveryFailure: (message) => log.warn(fields, message),
+    pollers,
+    timeout: endpoint ? Math.min(endpoint.timeout ?? Infinity, route.aggregation.timeout) : route.timeout,
+    connectTimeout: route.connect_timeout,
+    idleTimeout: route.idle_timeout,
+    healthPath: endpoint?.health_path ?? (inheritsCheck ? route.health_path : undefined),
+    onHealthChange: (instance, message) => log.warn({ ...service, instance }, message),
+    onDiscoveryFailure: (message) => log.warn(service, message),
+    onFailure(instance, { exchange }, reason, isRetried) {
+      // A background job reports its own failure, and only once.
+      log[exchange ? 'warn' : 'debug'](
+        { id: exchange?.id, ...service, instance },
+        `call failed${isRetried ? ', trying again' : ''}: ${reason}`,
+      );
+      for (const observer of observers) observer.onAttemptFailed?.({ ...service, instance, isRetried });
+    },
   });
 }

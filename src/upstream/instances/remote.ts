@@ -1,70 +1,149 @@
-import { buildConnector, Pool, type Dispatcher } from 'undici';
+import type { Socket } from 'node:net';
+import { Pool, type Dispatcher } from 'undici';
 import type { Trust } from '../../config/trust.js';
-import type { ServiceAddress } from '../address.js';
+import { describeError } from '../../http/problem.js';
+import { parseServiceUrl, type ServiceAddress } from '../address.js';
+import type { Call } from '../call.js';
+import type { Poller, Pollers } from '../poller.js';
 import { Reply } from '../reply.js';
-import { CircuitBreaker, isOutage } from './circuit-breaker.js';
+import { isOutage } from './circuit-breaker.js';
+import { createConnector, type Connector } from './connection.js';
+import type { Target } from './discovery.js';
+import { InstanceHealth } from './health.js';
 import type { FixedHeaders, Instance } from './instance.js';
+import { TolerantClient } from './tolerant-client.js';
 
+const FAILOVER_CONNECT_MS = 2000;
+const LAST_CONNECT_MS = 10_000;
+/** gunicorn closes an idle connection after 2 s. If we close first, no request is sent into a closing one. */
+const IDLE_MS = 1500;
+const IDLE_MARGIN_MS = 1000;
+const CHECK_INTERVAL_MS = 2000;
+const CHECK_TIMEOUT_MS = 2000;
+
+/** Times are in milliseconds. */
 export interface RemoteOptions {
   trust: Trust;
-  /** How long a probe may take, in milliseconds. */
-  timeout: number;
   fixedHeaders: FixedHeaders;
-  onCircuitChange(origin: string, isOpen: boolean): void;
+  pollers: Pollers;
+  /** The time-out of the service's calls. */
+  timeout: number;
+  connectTimeout: number | undefined;
+  idleTimeout: number | undefined;
+  healthPath: string | undefined;
+  onHealthChange(instance: string, message: string): void;
+  onFailure(instance: string, call: Call, reason: string, isRetried: boolean): void;
 }
 
-/** An instance on the network, with its pool of connections and its circuit breaker. */
+/** An instance on the network or on a Unix socket, with its pool of connections. */
 export class Remote implements Instance {
   readonly address: ServiceAddress;
   readonly fixedHeaders: FixedHeaders | undefined;
-  readonly breaker: CircuitBreaker;
+  readonly health: InstanceHealth;
+  /** For the log. It leaves out the URL's password, path and query. */
+  readonly #name: string;
+  readonly #options: RemoteOptions;
+  readonly #peers: () => InstanceHealth[];
+  readonly #connector: Connector;
   readonly #pool: Dispatcher;
+  readonly #checks: Poller | undefined;
 
-  constructor(address: ServiceAddress, options: RemoteOptions) {
-    const connect = buildConnector(options.trust);
-    const { authorization } = address;
+  constructor({ url, ips }: Target, options: RemoteOptions, all: () => readonly Remote[]) {
+    const address = parseServiceUrl(url);
+    const { authorization, origin, socketPath } = address;
+    const { idleTimeout, healthPath } = options;
     const fixedHeaders = { ...(authorization && { authorization }), ...options.fixedHeaders };
     this.address = address;
     this.fixedHeaders = Object.keys(fixedHeaders).length > 0 ? fixedHeaders : undefined;
-    this.breaker = new CircuitBreaker(
-      () => this.#probe(options.timeout),
-      (isOpen) => options.onCircuitChange(address.origin, isOpen),
-    );
-    this.#pool = new Pool(address.origin, {
-      // undici would check the certificate against the Host header, which `preserve_host` leaves to the client.
-      connect: (target, done) => connect({ ...target, servername: undefined }, done),
+    this.#name = socketPath ? `unix:${socketPath}` : origin;
+    if (ips) this.#name += ` (${ips.map((ip) => ip.address).join(', ')})`;
+    this.#options = options;
+    this.#peers = () => all().flatMap((remote) => (remote === this ? [] : remote.health));
+    this.#connector = createConnector(address, ips, options.trust);
+    this.health = new InstanceHealth({
+      probe: () => this.#probe(),
+      peers: this.#peers,
+      onChange: (message) => options.onHealthChange(this.#name, message),
+    });
+    this.#pool = new Pool(origin, {
+      factory: (at, settings) => new TolerantClient(at, settings, () => this.connect()),
       // Calls keep their own time, and a quiet stream is never cut.
       headersTimeout: 0,
       bodyTimeout: 0,
-      // Below the 5 s after which many servers close an idle connection, so that we close it first.
-      keepAliveTimeout: 4000,
+      keepAliveTimeout: idleTimeout ?? IDLE_MS,
+      // These two apply when the service announces its own time-out in `Keep-Alive`.
+      keepAliveMaxTimeout: idleTimeout,
+      keepAliveTimeoutThreshold: IDLE_MARGIN_MS,
       maxHeaderSize: 64 * 1024,
     });
+    this.#checks = healthPath === undefined ? undefined : this.#startChecks(healthPath);
   }
 
   dispatch(options: Dispatcher.DispatchOptions, reply: Reply): void {
     this.#pool.dispatch(options, reply);
   }
 
+  connect(): Promise<Socket> {
+    const { connectTimeout, timeout } = this.#options;
+    // Giving up early helps only if another instance can take the call, and there is time left for it.
+    const isAnotherLeft = this.#peers().some(({ penalty }) => penalty === 0);
+    const usual = isAnotherLeft ? Math.min(FAILOVER_CONNECT_MS, Math.ceil(timeout / 2)) : LAST_CONNECT_MS;
+    return this.#connector(connectTimeout ?? usual);
+  }
+
+  reportFailure(call: Call, reason: string, isRetried: boolean): void {
+    this.#options.onFailure(this.#name, call, reason, isRetried);
+  }
+
   /** Closes once the calls under way are done. */
   retire(): Promise<void> {
-    this.breaker.stop();
+    this.#stopWatching();
     return this.#pool.close();
   }
 
   close(): Promise<void> {
-    this.breaker.stop();
+    this.#stopWatching();
     return this.#pool.destroy();
   }
 
-  async #probe(timeout: number): Promise<boolean> {
-    const { ownPath, search } = this.address;
-    const reply = new Reply(this.address, timeout);
-    const headers = { 'user-agent': 'meldgate-probe', ...this.fixedHeaders };
-    this.dispatch({ method: 'HEAD', path: ownPath + search, headers }, reply);
-    return reply.ready.then(
-      () => !isOutage(reply.status),
+  #stopWatching(): void {
+    this.health.breaker.stop();
+    this.#checks?.close();
+  }
+
+  #startChecks(path: string): Poller {
+    let hasPassed = false;
+    return this.#options.pollers.start({
+      interval: CHECK_INTERVAL_MS,
+      attempt: async () => {
+        const status = await this.#ask('GET', path, CHECK_TIMEOUT_MS);
+        if (status >= 400) throw new Error(`it answered ${status}`);
+        hasPassed = true;
+        this.health.recordCheck(true);
+      },
+      // One lost check does not take out an instance that has been well.
+      onFailure: (error, isRepeat) => {
+        if (isRepeat || !hasPassed) this.health.recordCheck(false, describeError(error));
+      },
+    });
+  }
+
+  async #probe(): Promise<boolean> {
+    const { pollers, timeout } = this.#options;
+    // A retired config would otherwise probe a dead instance for as long as one WebSocket stays open.
+    if (pollers.isStopped) this.health.breaker.stop();
+    return this.#ask('HEAD', this.address.ownPath + this.address.search, timeout).then(
+      (status) => !isOutage(status),
       () => false,
     );
+  }
+
+  /** Resolves to the status of a request of the gateway's own. */
+  async #ask(method: string, path: string, timeout: number): Promise<number> {
+    const reply = new Reply(this.address, timeout);
+    this.dispatch({ method, path, headers: { 'user-agent': 'meldgate-probe', ...this.fixedHeaders } }, reply);
+    await reply.ready;
+    reply.discard();
+    return reply.status;
   }
 }
