@@ -53,7 +53,7 @@ export async function send(instances: Instances, firstCall: Call, maxBytes?: num
       const mayHelp =
         kind === 'unreachable' ||
         kind === 'broken' ||
-        (!isWhole && (reply.status === 502 || reply.status === 504)) ||
+        (!isWhole && isPassingFailure(call, reply)) ||
         (trialTimeout !== undefined && hasTime && outcome !== 'unknown');
       // A redirect shows that the service has acted on the first request.
       const isSafe = (isIdempotent || (!reply.wasSent && redirects === 0)) && canResend(firstCall);
@@ -151,6 +151,12 @@ function outcomeOf({ status, wasSent }: Reply, failure: Error | undefined): Outc
   if (failure.kind !== 'unreachable' && failure.kind !== 'broken' && failure.kind !== 'slow')
     return 'unknown';
   return wasSent ? 'outage' : 'unsent';
+}
+
+/** A 502 or 504 that says how long to keep it is meant as the answer, and a route's cache may keep it. */
+function isPassingFailure({ cache }: Call, { status, headers }: Reply): boolean {
+  if (status !== 502 && status !== 504) return false;
+  return cache === undefined || !/(?:max-age|s-maxage)=0*[1-9]/i.test(String(headers['cache-control']));
 }
 
 function canResend({ body }: Call): boolean {
