@@ -1,38 +1,43 @@
-import { promisify } from 'node:util';
-import { brotliDecompress, gunzip, inflate, inflateRaw } from 'node:zlib';
+import type { Transform } from 'node:stream';
+import { createBrotliDecompress, createGunzip, createInflate, createInflateRaw } from 'node:zlib';
+import type { BodyMeter } from '../overload/body-meter.js';
 import { CallFailure } from './call.js';
 
-type Decoder = (bytes: Buffer, options: { maxOutputLength: number }) => Promise<Buffer>;
-
-const DECODERS = new Map<string, Decoder>([
-  ['gzip', promisify(gunzip)],
-  ['x-gzip', promisify(gunzip)],
-  ['br', promisify(brotliDecompress)],
+const DECODERS = new Map<string, (bytes: Buffer) => Transform>([
+  ['gzip', () => createGunzip()],
+  ['x-gzip', () => createGunzip()],
+  ['br', () => createBrotliDecompress()],
   // Some servers leave the zlib header off.
-  [
-    'deflate',
-    (bytes, options) => promisify(((bytes[0] ?? 0) & 0x0f) === 8 ? inflate : inflateRaw)(bytes, options),
-  ],
-  ['identity', (bytes) => Promise.resolve(bytes)],
+  ['deflate', (bytes) => (((bytes[0] ?? 0) & 0x0f) === 8 ? createInflate() : createInflateRaw())],
 ]);
 
 const MAX_CODINGS = 3;
 
-/** Undoes `Content-Encoding`, stopping as soon as the result passes `maxBytes`. */
-export async function decompress(body: Buffer, encoding: string, maxBytes: number): Promise<Buffer> {
+/** Undoes `Content-Encoding`, stopping as soon as the result passes `maxBytes`. `meter` is charged as it grows. */
+export async function decompress(
+  body: Buffer,
+  encoding: string,
+  maxBytes: number,
+  meter?: BodyMeter,
+): Promise<Buffer> {
   const codings = encoding.toLowerCase().match(/[^\s,]+/g) ?? [];
   let bytes = body;
-  try {
-    for (const coding of codings.toReversed()) {
-      const decode = DECODERS.get(coding);
-      if (!decode || codings.length > MAX_CODINGS) throw new Error(`unknown Content-Encoding ${encoding}`);
-      bytes = await decode(bytes, { maxOutputLength: maxBytes });
+  for (const coding of codings.filter((it) => it !== 'identity').toReversed()) {
+    const decoder = codings.length > MAX_CODINGS ? undefined : DECODERS.get(coding)?.(bytes);
+    if (!decoder) throw new CallFailure('unreadable', `unknown Content-Encoding ${encoding}`);
+    const chunks: Buffer[] = [];
+    let length = 0;
+    try {
+      for await (const chunk of decoder.end(bytes) as AsyncIterable<Buffer>) {
+        chunks.push(chunk);
+        if ((length += chunk.length) > maxBytes) throw new CallFailure('oversized');
+        await meter?.cover(bytes.length + length);
+      }
+    } catch (error) {
+      // zlib's errors have a number; the others are the gateway's own.
+      throw 'errno' in (error as Error) ? new CallFailure('unreadable', error) : error;
     }
-  } catch (error) {
-    throw new CallFailure(
-      (error as NodeJS.ErrnoException).code === 'ERR_BUFFER_TOO_LARGE' ? 'oversized' : 'unreadable',
-      error,
-    );
+    bytes = Buffer.concat(chunks, length);
   }
   return bytes;
 }

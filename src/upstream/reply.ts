@@ -4,6 +4,7 @@ import { isTransferCoded } from '../http/body.js';
 import type { Cancellable, Cancellation } from '../http/cancellation.js';
 import type { HeaderMap } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
+import type { BodyMeter } from '../overload/body-meter.js';
 import type { ServiceAddress } from './address.js';
 import { CallFailure } from './call.js';
 
@@ -25,6 +26,8 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
   wasRedirected = false;
   /** Told when the service breaks off a body that is being streamed. */
   onBreak: ((failure: CallFailure) => void) | undefined;
+  /** Charged for a body that is read whole. */
+  meter: BodyMeter | undefined;
 
   readonly #timer: NodeJS.Timeout;
   readonly #maxBytes: number | undefined;
@@ -46,14 +49,21 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
     this.#maxBytes = maxBytes;
     this.#cancellation = cancellation;
     // undici's own timers are up to a second late.
-    this.#timer = setTimeout(() => this.cancel(new CallFailure('slow')), timeout);
+    this.#timer = setTimeout(
+      () => this.cancel(this.meter?.shedIfDelayed() ?? new CallFailure('slow')),
+      timeout,
+    );
     cancellation?.add(this);
   }
 
   /** The body, once `isComplete`. */
   get body(): Buffer {
     const [first] = this.#chunks;
-    return first?.length === this.#length ? first : Buffer.concat(this.#chunks, this.#length);
+    if (first?.length === this.#length) return first;
+    // The pieces are let go, or the body would be held twice.
+    const whole = Buffer.concat(this.#chunks, this.#length);
+    this.#chunks = [whole];
+    return whole;
   }
 
   /** The body as it arrives. A slow reader slows the service, and destroying the stream ends the call. */
@@ -117,9 +127,14 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
     }
     this.#chunks.push(chunk);
     this.#length += chunk.length;
-    if (this.#length <= (this.#maxBytes ?? READ_AHEAD_BYTES)) return;
-    if (this.#maxBytes === undefined) controller.pause();
-    else this.cancel(new CallFailure('oversized'));
+    if (this.#maxBytes === undefined) {
+      if (this.#length > READ_AHEAD_BYTES) controller.pause();
+      return;
+    }
+    // A body that states its length waits for all of its memory before it holds any.
+    const expected = Math.max(this.#length, Number(this.headers['content-length']) || 0);
+    if (expected > this.#maxBytes) this.cancel(new CallFailure('oversized'));
+    else this.meter?.coverOrPause(expected, controller, (reason) => this.cancel(reason));
   }
 
   onResponseEnd(): void {

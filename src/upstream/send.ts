@@ -171,6 +171,7 @@ function dispatch(
   maxBytes?: number,
 ): Reply {
   const reply = new Reply(instance.address, timeout, call.cancellation, maxBytes);
+  reply.meter = call.meter;
   const body = call.body instanceof StreamedBody ? call.body.stream(() => reply.extend()) : call.body;
   // undici takes any async iterable as a body, though its types name only streams.
   instance.dispatch(
