@@ -22,16 +22,16 @@ async function startNginx(rig, name, { http, location, core }) {
 }
 
 /** Serves a folder's files as JSON. */
-export function startNginxOrigin(rig, folder, core) {
+export function startNginxOrigin(rig, folder, core, directives = '') {
   const http = 'default_type application/json; open_file_cache max=100;';
-  return startNginx(rig, 'origin', { http, location: `root ${folder};`, core });
+  return startNginx(rig, 'origin', { http, location: `root ${folder}; ${directives}`, core });
 }
 
 /** Proxies to `backends` over kept connections, with nginx's default retry rules. */
-export function startNginxProxy(rig, backends, { core, directives = '' }) {
+export function startNginxProxy(rig, backends, { core, name = 'nginx', http = '', directives = '' }) {
   const servers = backends.map(({ port }) => `server 127.0.0.1:${port};`).join(' ');
-  return startNginx(rig, 'nginx', {
-    http: `upstream backends { ${servers} keepalive 128; keepalive_requests 1000000000; }`,
+  return startNginx(rig, name, {
+    http: `upstream backends { ${servers} keepalive 128; keepalive_requests 1000000000; } ${http}`,
     location: `proxy_pass http://backends; proxy_http_version 1.1; proxy_set_header Connection ""; ${directives}`,
     core,
   });
