@@ -2,7 +2,7 @@
 for (const form of document.forms) {
   const action = new URL(form.action);
   const next = action.searchParams.get('next');
-  if (!next.includes('#')) action.searchParams.set('next', next + location.hash);
+  if (next && !next.includes('#')) action.searchParams.set('next', next + location.hash);
   form.action = action.pathname + action.search;
 }
 

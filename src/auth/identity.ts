@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import type { Identity, User } from '../http/exchange.js';
+import { withoutUnverifiedEmail } from './jwt/claims.js';
 
 /** An identity, and the time up to which it holds without another check, in milliseconds since 1970. */
 export interface Verified {
@@ -13,15 +14,28 @@ function headerText(text: string): string {
 }
 
 /** Requests share an identity, so it is frozen. */
-export function identityOf(user: User, authorization = user.token && `Bearer ${user.token}`): Identity {
+export function identityOf(user: User, facts?: Pick<Identity, 'isListed' | 'unknownClaims'>): Identity {
   const headers: Record<string, string> = {
     'x-aggregator-username': headerText(user.username),
     'x-aggregator-scopes': user.scopes.map((scope) => headerText(scope).replaceAll(',', '%2C')).join(','),
   };
-  if (authorization) headers.authorization = authorization;
+  if (user.token) headers.authorization = `Bearer ${user.token}`;
+  const claims = Object.freeze(withoutUnverifiedEmail(user.claims));
   Object.freeze(user.scopes);
-  Object.freeze(user.claims);
-  return Object.freeze({ user: Object.freeze(user), headers: Object.freeze(headers) });
+  return Object.freeze({
+    ...facts,
+    user: Object.freeze({ ...user, claims }),
+    headers: Object.freeze(headers),
+  });
+}
+
+/** The same caller, for whom services get this `Authorization` header, or none. */
+export function withAuthorization(identity: Identity, authorization: string | undefined): Identity {
+  const { authorization: _replaced, ...headers } = identity.headers;
+  return Object.freeze({
+    ...identity,
+    headers: Object.freeze(authorization ? { ...headers, authorization } : headers),
+  });
 }
 
 /** True also when no scope is wanted. */

@@ -2,7 +2,7 @@ import type { Exchange } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
 import type { Log } from '../observe/log.js';
 
-const MAX_REASON_LENGTH = 200;
+const MAX_REASON_LENGTH = 400;
 
 /** Credentials that are no good. The message is for the log, and holds no part of them. */
 export class Refusal extends Error {

@@ -1,15 +1,16 @@
 import type { EndpointSettings } from '../config/schema/aggregation.js';
 import type { RouteSettings } from '../config/schema/route.js';
-import type { Exchange, Identity } from '../http/exchange.js';
+import { hasBody } from '../http/body.js';
+import type { Exchange } from '../http/exchange.js';
 import type { OwnRouter } from '../http/own-routes.js';
-import { wantsHtml } from '../http/pages.js';
 import { HttpProblem } from '../http/problem.js';
+import { prefixOf, RouteTable } from '../routing/table.js';
 import type { Protection, RouteAuthParts } from './assemble.js';
 import type { Authenticator } from './authenticators/authenticator.js';
-import { forbidden } from './pages/challenge.js';
-import { forwardedRequirement, forwardedUri, sendIdentity } from './pages/forward-auth.js';
-import { localUrl, requestedUrl } from './pages/urls.js';
-import { meets, methodOverrides, type Requirement } from './policy/access-policy.js';
+import { enforce } from './enforce.js';
+import { answerForwardAuth, forwardedRequirement, type ForwardedRequest } from './pages/forward-auth.js';
+import { methodOverrides } from './policy/access-policy.js';
+import { shortfallOf } from './policy/conditions.js';
 import { ALLOWED, DENIED, type Decision, type EventualDecision } from './policy/decision.js';
 import type { EndpointCheck } from './policy/endpoint-check.js';
 import { createRefusalLog } from './refusal.js';
@@ -23,7 +24,7 @@ export class RouteAuth {
   readonly checkFor: CheckFactory;
   readonly #route: RouteSettings;
   readonly #protection: Protection | undefined;
-  readonly #isGuarded: boolean;
+  readonly #hasEndpointChecks: boolean;
   readonly #filterCookies: (header: string) => string | undefined;
 
   private constructor(
@@ -35,7 +36,7 @@ export class RouteAuth {
     this.checkFor = checkFor ?? (() => undefined);
     this.#route = route;
     this.#protection = protection;
-    this.#isGuarded = (protection ?? checkFor) !== undefined;
+    this.#hasEndpointChecks = checkFor !== undefined;
     this.#filterCookies = createCookieFilter(parts.settings.routes);
   }
 
@@ -62,28 +63,29 @@ export class RouteAuth {
    * answers the request itself, as with the sign-in page, and gives DENIED.
    */
   admit(exchange: Exchange): EventualDecision {
-    this.#keepCookiesBack(exchange);
-    if (this.passesThrough(exchange)) {
-      if (this.#isGuarded && methodOverrides(exchange, exchange.search).length > 0) {
-        throw new HttpProblem(400, 'An OPTIONS request may not stand for another method.');
-      }
-      return ALLOWED;
-    }
+    this.#keepCredentialsBack(exchange);
+    if (this.passesThrough(exchange)) return this.#admitOptions(exchange);
     const protection = this.#protection;
     if (!protection) return ALLOWED;
-    return (
-      protection.flow?.serveNamedPath(exchange)?.then(() => DENIED) ??
-      enforce(protection, exchange, protection.policy.requirementOf(exchange))
-    );
+    const named = protection.signIn?.flow?.serveNamedPath(exchange);
+    if (named) return named.then(() => DENIED);
+    const requirement = protection.policy.requirementOf(exchange);
+    return requirement ? enforce(protection, exchange, requirement) : ALLOWED;
   }
 
   /** Like `admit`, for a `_gateway` page that needs a login unless `auth.excludes` names it. */
   async admitToOwnPage(exchange: Exchange): Promise<Decision> {
-    this.#keepCookiesBack(exchange);
+    this.#keepCredentialsBack(exchange);
     const protection = this.#protection;
-    return protection
-      ? enforce(protection, exchange, protection.policy.requirementOfOwnPage(exchange))
-      : ALLOWED;
+    const requirement = protection?.policy.requirementOfOwnPage(exchange);
+    return protection && requirement ? enforce(protection, exchange, requirement) : ALLOWED;
+  }
+
+  /** Like `admit`, for a request that another proxy asks about. It always needs credentials. */
+  async admitForwarded(exchange: Exchange, request: ForwardedRequest): Promise<Decision> {
+    this.#keepCredentialsBack(exchange);
+    const protection = this.#protection ?? knowNobody();
+    return enforce(protection, exchange, forwardedRequirement(exchange, request, protection.policy), request);
   }
 
   /** For a request that is proxied to one endpoint. Throws 403 unless the caller passes that endpoint's check. */
@@ -108,78 +110,56 @@ export class RouteAuth {
   /** Whether the caller, as identified so far, could have made this other request on the route. */
   permits(exchange: Exchange, method: string, path: string): boolean {
     const requirement = this.#protection?.policy.requirementOf(exchange, method, path);
-    return !requirement || (exchange.identity !== undefined && meets(exchange.identity, requirement));
+    return !requirement || (exchange.identity !== undefined && !shortfallOf(exchange.identity, requirement));
   }
 
-  /** Adds the login, logout, whoami and auth pages. */
+  /** Adds the login, logout, whoami and metadata pages. */
   mount(router: OwnRouter): void {
     const protection = this.#protection;
     if (!protection) return void router.all(['/whoami', '/auth'], knowNobody);
-    const { policy, chain, unauthorised, pages } = protection;
+    const { chain, challenges, metadata, signIn } = protection;
     router.get('/whoami', async (ctx) => {
       const identity = await chain.identify(ctx.exchange);
-      if (!identity) throw unauthorised(ctx.exchange);
+      if (!identity) throw challenges.unauthorised(ctx.exchange);
       ctx.set('Cache-Control', 'no-store');
       ctx.body = { username: identity.user.username, scopes: identity.user.scopes };
     });
-    router.all('/auth', async ({ exchange }) => {
-      const identity = await chain.identify(exchange);
-      if (!identity) return askToSignIn(protection, exchange, localUrl(exchange, forwardedUri(exchange)));
-      if (!meets(identity, forwardedRequirement(exchange, policy))) throw forbidden();
-      sendIdentity(exchange, identity);
-    });
-    pages?.mount(router);
+    const self = { settings: this.#route, prefix: prefixOf(this.#route), auth: this };
+    router.all('/auth', ({ exchange }) =>
+      answerForwardAuth(exchange, self, { routes: [self], table: new RouteTable([self]) }),
+    );
+    metadata?.mount(router);
+    signIn?.pages.mount(router);
   }
 
   /** Whether this is an OPTIONS request that goes on with no check. */
-  passesThrough({ method }: Exchange): boolean {
-    return method === 'OPTIONS' && this.#route.options_passthrough;
+  passesThrough({ method, ctx }: Exchange): boolean {
+    if (method !== 'OPTIONS') return false;
+    const { origin, 'access-control-request-method': announced } = ctx.req.headers;
+    // A browser sends no credentials with a CORS preflight, and no body.
+    return this.#route.options_passthrough ?? (Boolean(origin && announced) && !hasBody(ctx.req));
   }
 
-  #keepCookiesBack(exchange: Exchange): void {
+  #admitOptions(exchange: Exchange): Decision {
+    const protection = this.#protection;
+    if (!protection && !this.#hasEndpointChecks) return ALLOWED;
+    if (methodOverrides(exchange, exchange.search).length > 0) {
+      throw new HttpProblem(400, 'An OPTIONS request may not stand for another method.');
+    }
+    // Many sites answer every method alike, so the body may be the page that a GET would need a login for.
+    const isPrivate =
+      this.#hasEndpointChecks ||
+      [exchange.method, 'GET'].some((method) => protection?.policy.requirementOf(exchange, method));
+    exchange.dropsBody = isPrivate && this.#route.options_passthrough === undefined;
+    return ALLOWED;
+  }
+
+  #keepCredentialsBack(exchange: Exchange): void {
     if (exchange.cookie !== undefined) exchange.cookie = this.#filterCookies(exchange.cookie);
+    if (this.#route.auth?.authorization === 'remove') exchange.authorization = undefined;
   }
 }
 
 function knowNobody(): never {
   throw new HttpProblem(401, 'This route identifies nobody.', { headers: { 'www-authenticate': 'Bearer' } });
-}
-
-function enforce(
-  protection: Protection,
-  exchange: Exchange,
-  requirement: Requirement | undefined,
-): EventualDecision {
-  if (!requirement) return ALLOWED;
-  const identity = protection.chain.identify(exchange);
-  if (identity instanceof Promise)
-    return identity.then((found) => judge(protection, exchange, found, requirement));
-  return judge(protection, exchange, identity, requirement);
-}
-
-function judge(
-  protection: Protection,
-  exchange: Exchange,
-  identity: Identity | undefined,
-  requirement: Requirement,
-): EventualDecision {
-  if (!identity) return stopStranger(protection, exchange);
-  if (meets(identity, requirement)) return ALLOWED;
-  const { views } = protection;
-  if (!views || !wantsHtml(exchange.ctx)) throw forbidden();
-  views.sendLogout(exchange, 403, forbidden().message);
-  return DENIED;
-}
-
-async function stopStranger(protection: Protection, exchange: Exchange): Promise<Decision> {
-  if (!(await protection.pages?.takeStrayForm(exchange)))
-    askToSignIn(protection, exchange, requestedUrl(exchange));
-  return DENIED;
-}
-
-function askToSignIn({ views, unauthorised }: Protection, exchange: Exchange, next: string): void {
-  const problem = unauthorised(exchange);
-  if (!views || !wantsHtml(exchange.ctx)) throw problem;
-  exchange.ctx.set(problem.headers);
-  views.sendLogin(exchange, 401, { next });
 }

@@ -23,7 +23,7 @@ describe('a request without credentials', () => {
     const answer = await send(url);
     expect(answer.json().status).toBe(401);
     expect(answer.headers['www-authenticate']).toBe(
-      'Bearer realm="site", Basic realm="site", charset="UTF-8"',
+      'Basic realm="site", charset="UTF-8", Bearer realm="site"',
     );
     for (const headers of [{ 'sec-fetch-mode': 'cors' }, { 'user-agent': 'Mozilla/5.0' }]) {
       expect((await send(url, { headers })).headers['www-authenticate']).toBe('Bearer realm="site"');

@@ -14,6 +14,7 @@ export type Authenticate = (exchange: Exchange) => Verified | undefined | Promis
 
 /** What a route's authenticators share with its sign-in pages. */
 export interface AuthenticatorParts {
+  auth: AuthSettings;
   tokens: JwtVerifier;
   origins: Origins;
   /** Absent on a route that takes no passwords. */
@@ -26,6 +27,8 @@ export interface AuthenticatorParts {
 export interface Authenticator {
   /** The merged OpenAPI document lists its security scheme as `gateway_<name>`. */
   readonly name: string;
+  /** True: it is known not to read the `Authorization` header, which `authorization: keep` may then pass on. */
+  readonly ignoresAuthorization?: boolean;
   /** Prepares it for one route. Undefined: the route does not use it. */
   open(parts: AuthenticatorParts): Authenticate | undefined;
   /** Its entry in the `WWW-Authenticate` header of a 401. `realm` is the whole parameter, quoted. */

@@ -3,7 +3,7 @@ import { takesPasswords } from '../../config/schema/auth.js';
 import type { Exchange } from '../../http/exchange.js';
 import { wantsHtml } from '../../http/pages.js';
 import { SingleFlight } from '../../store/single-flight.js';
-import { identityOf, VerifiedCache, type Verified } from '../identity.js';
+import { VerifiedCache, withAuthorization, type Verified } from '../identity.js';
 import type { Credentials, Passwords, SignedIn } from '../password/passwords.js';
 import { Refusal } from '../refusal.js';
 import type { Authenticator } from './authenticator.js';
@@ -14,8 +14,10 @@ export const basic: Authenticator = {
   open({ passwords }) {
     if (!passwords) return undefined;
     const verifier = new BasicVerifier(passwords);
-    return ({ authorization = '', client }) =>
-      /^basic /i.test(authorization) ? verifier.verify(authorization, client.ip) : undefined;
+    return ({ ctx, client }) => {
+      const { authorization = '' } = ctx.req.headers;
+      return /^basic /i.test(authorization) ? verifier.verify(authorization, client.ip) : undefined;
+    };
   },
   // A browser is not offered Basic, which would open its own password box.
   challenge: (exchange, auth, realm) =>
@@ -70,7 +72,7 @@ class BasicVerifier {
     const entry = {
       account,
       // A local user's header goes on as it came. In the place of any other, the token does.
-      identity: tokens ? identity : identityOf(identity.user, header),
+      identity: tokens ? identity : withAuthorization(identity, header),
       until: Math.min(until, tokens?.refreshAt ?? Infinity),
     };
     this.#cache.set(header, entry);

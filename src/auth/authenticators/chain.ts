@@ -1,8 +1,8 @@
 import type { AuthSettings } from '../../config/schema/auth.js';
 import type { Exchange, Identity } from '../../http/exchange.js';
-import type { Verified } from '../identity.js';
+import { withAuthorization, type Verified } from '../identity.js';
 import { Refusal, type RefusalLog } from '../refusal.js';
-import type { Authenticate, Authenticator } from './authenticator.js';
+import type { Authenticate, Authenticator, AuthenticatorParts } from './authenticator.js';
 import { basic } from './basic.js';
 import { bearer } from './bearer.js';
 import { cookie } from './cookie.js';
@@ -12,19 +12,36 @@ export function authenticatorsOf(
   auth: AuthSettings,
   custom: ReadonlyMap<string, Authenticator> = new Map(),
 ): Authenticator[] {
-  return [bearer, basic, ...auth.authenticators.flatMap((name) => custom.get(name) ?? []), cookie];
+  const own = auth.authenticators.flatMap((name) => custom.get(name) ?? []);
+  // With `keep`, Basic credentials beside a good cookie are the site's own, and must not count as a guess.
+  return auth.authorization === 'keep' ? [bearer, ...own, cookie, basic] : [bearer, basic, ...own, cookie];
 }
 
 type Outcome = Identity | undefined | Promise<Identity | undefined>;
 
+interface Step {
+  authenticate: Authenticate;
+  /** The client's `Authorization` header goes on to services when this step has accepted the request. */
+  keepsHeader: boolean;
+}
+
 /** Finds out who calls. The first authenticator that accepts the request decides. */
 export class AuthenticatorChain {
-  readonly #steps: readonly Authenticate[];
+  readonly #steps: readonly Step[];
   readonly #logRefusal: RefusalLog;
+  /** Each identity without its token. Absent where services get the token. */
+  readonly #tokenless: WeakMap<Identity, Identity> | undefined;
 
-  constructor(steps: readonly Authenticate[], logRefusal: RefusalLog) {
-    this.#steps = steps;
+  constructor(authenticators: readonly Authenticator[], parts: AuthenticatorParts, logRefusal: RefusalLog) {
+    const mode = parts.auth.authorization;
+    this.#steps = authenticators.flatMap((it) => {
+      const authenticate = it.open(parts);
+      return authenticate
+        ? { authenticate, keepsHeader: mode === 'keep' && it.ignoresAuthorization === true }
+        : [];
+    });
     this.#logRefusal = logRefusal;
+    this.#tokenless = mode === 'token' ? undefined : new WeakMap();
   }
 
   /**
@@ -37,9 +54,9 @@ export class AuthenticatorChain {
 
   #tryFrom(first: number, exchange: Exchange): Outcome {
     for (let index = first; index < this.#steps.length; index++) {
-      const verified = this.#steps[index]?.(exchange);
-      if (verified instanceof Promise) return this.#settle(verified, index + 1, exchange);
-      if (verified) return adopt(exchange, verified);
+      const verified = this.#steps[index]?.authenticate(exchange);
+      if (verified instanceof Promise) return this.#settle(verified, index, exchange);
+      if (verified) return this.#adopt(exchange, verified, index);
     }
     return undefined;
   }
@@ -47,27 +64,34 @@ export class AuthenticatorChain {
   // Later credentials count whatever went wrong with these: a good cookie beside an expired token still gets in.
   async #settle(
     pending: Promise<Verified | undefined>,
-    next: number,
+    index: number,
     exchange: Exchange,
   ): Promise<Identity | undefined> {
     try {
       const verified = await pending;
-      if (verified) return adopt(exchange, verified);
+      if (verified) return this.#adopt(exchange, verified, index);
     } catch (error) {
       if (!(error instanceof Refusal)) {
-        const identity = await this.#tryFrom(next, exchange);
+        const identity = await this.#tryFrom(index + 1, exchange);
         if (identity) return identity;
         throw error;
       }
       this.#logRefusal(exchange, error);
     }
-    return this.#tryFrom(next, exchange);
+    return this.#tryFrom(index + 1, exchange);
   }
-}
 
-function adopt(exchange: Exchange, { identity }: Verified): Identity {
-  exchange.identity = identity;
-  // What may go on is in the identity. The client's header may be a password, or may not have verified.
-  exchange.authorization = undefined;
-  return identity;
+  #adopt(exchange: Exchange, { identity }: Verified, index: number): Identity {
+    // Unless the config says `keep`, the client's header stays here: it may be a password, or may not have verified.
+    if (!this.#steps[index]?.keepsHeader) exchange.authorization = undefined;
+    exchange.identity = this.#asServicesSee(identity);
+    return exchange.identity;
+  }
+
+  #asServicesSee(identity: Identity): Identity {
+    if (!this.#tokenless) return identity;
+    let seen = this.#tokenless.get(identity);
+    if (!seen) this.#tokenless.set(identity, (seen = withAuthorization(identity, undefined)));
+    return seen;
+  }
 }

@@ -1,10 +1,11 @@
 import { hasSessions } from '../../config/schema/auth.js';
-import { loginCookieName } from '../session/cookie-names.js';
+import { loginCookieName, sessionScopeOf } from '../session/cookie-names.js';
 import type { Authenticator } from './authenticator.js';
 
 /** The session cookie that the sign-in form or an OIDC callback has set. */
 export const cookie: Authenticator = {
   name: 'cookie',
+  ignoresAuthorization: true,
   open: ({ sessions, origins }) =>
     sessions &&
     ((exchange) => {
@@ -18,7 +19,7 @@ export const cookie: Authenticator = {
       ? {
           type: 'apiKey',
           in: 'cookie',
-          name: loginCookieName(routeName),
+          name: loginCookieName(sessionScopeOf(routeName, auth).name),
           description: 'Set by signing in at `_gateway/login`.',
         }
       : undefined,

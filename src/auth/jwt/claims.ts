@@ -1,4 +1,5 @@
 import { decodeJwt } from 'jose/jwt/decode';
+import { claimAt } from '../../config/placeholders.js';
 
 export type Claims = Readonly<Record<string, unknown>>;
 
@@ -13,22 +14,41 @@ export function readClaims(token: string | undefined): Claims {
   }
 }
 
-function member(value: unknown, name: string): unknown {
-  const isThere = typeof value === 'object' && value !== null && Object.hasOwn(value, name);
-  return isThere ? (value as Claims)[name] : undefined;
+/** A provider that says nothing is believed. Some, such as Cognito, say it as text. */
+export function isEmailUnverified({ email_verified: verified }: Claims): boolean {
+  return verified !== undefined && verified !== true && verified !== 'true';
 }
 
-/** A claim by its name, which may be a URL, else by a path such as `realm_access.roles`. */
-function claimAt(claims: Claims, name: string): unknown {
-  return member(claims, name) ?? name.split('.').reduce(member, claims);
+/** Whether a value is the address in `email`, which anyone may have typed in at the provider. */
+export function isUnverifiedEmail(claims: Claims, value: unknown): boolean {
+  const { email } = claims;
+  if (!isEmailUnverified(claims) || typeof email !== 'string' || typeof value !== 'string') return false;
+  return value.toLowerCase() === email.toLowerCase();
 }
 
-export function usernameIn(claims: Claims, claim?: string): string | undefined {
+/** Providers repeat the address in other claims, such as `preferred_username`. Only `sub` is their own word. */
+export function withoutUnverifiedEmail(claims: Claims): Claims {
+  if (!isEmailUnverified(claims)) return claims;
+  return Object.fromEntries(
+    Object.entries(claims).filter(
+      ([name, value]) => name === 'sub' || (name !== 'email' && !isUnverifiedEmail(claims, value)),
+    ),
+  );
+}
+
+export function usernameIn(all: Claims, claim?: string): string | undefined {
+  const claims = withoutUnverifiedEmail(all);
   for (const value of claim ? [claimAt(claims, claim)] : NAME_CLAIMS.map((name) => claims[name])) {
     if (typeof value === 'string' && value !== '') return value;
     if (Number.isSafeInteger(value)) return String(value);
   }
   return undefined;
+}
+
+/** Why `username_claim` gave no name, for the log. */
+export function whyNameless(claims: Claims, claim: string): string {
+  const isUnverified = isUnverifiedEmail(claims, claimAt(claims, claim));
+  return `the claim ${claim} holds ${isUnverified ? 'an unverified address' : 'no name'}`;
 }
 
 export function scopesIn(claims: Claims, claim?: string): string[] {

@@ -7,11 +7,15 @@ import type { JwtCheckSettings } from '../../config/schema/auth.js';
 import type { WebClient } from '../../upstream/web-client.js';
 import { identityOf, VerifiedCache, type Verified } from '../identity.js';
 import { ProviderFailure, Refusal } from '../refusal.js';
-import { readClaims, scopesIn, usernameIn } from './claims.js';
+import type { Tokens } from '../session/account.js';
+import { readClaims, scopesIn, usernameIn, whyNameless } from './claims.js';
 import { KeySet } from './key-set.js';
 
 /** A token is checked again this often, so that a key which was withdrawn stops working. */
 const RECHECK_MS = 5 * 60_000;
+
+/** In an issuer, this stands for the Microsoft Entra tenant that the token names in `tid`. */
+export const TENANT_MARK = '{tenantid}';
 
 interface Check {
   settings: JwtCheckSettings;
@@ -32,7 +36,7 @@ function accept(token: string, claims: JWTPayload, settings: JwtCheckSettings): 
   if (iat * 1000 > now + tolerance && !settings.not_verify_expire)
     throw new Error('"iat" lies in the future');
   const username = usernameIn(claims, nameClaim);
-  if (nameClaim && username === undefined) throw new Error(`the claim ${nameClaim} holds no name`);
+  if (nameClaim && username === undefined) throw new Error(whyNameless(claims, nameClaim));
   return {
     identity: identityOf({ username: username ?? '', scopes: scopesIn(claims, scopesClaim), claims, token }),
     until: Math.min(exp * 1000 + tolerance, now + RECHECK_MS),
@@ -44,14 +48,19 @@ export class JwtVerifier {
   readonly #checks: readonly Check[];
   readonly #cache = new VerifiedCache();
 
-  constructor(checks: readonly JwtCheckSettings[], web: WebClient) {
-    this.#checks = checks.map((settings) => {
-      const { alg, issuer, audience, secret = '', jwks_url: url } = settings;
-      return {
-        settings,
-        options: { algorithms: [alg], issuer, audience, clockTolerance: settings.clock_tolerance / 1000 },
-        keys: url ? new KeySet(url, web) : importVerificationKey(alg, secret),
-      };
+  /** `tenants` are the values of `allow.claims.tid`. */
+  constructor(checks: readonly JwtCheckSettings[], web: WebClient, tenants: readonly string[] = []) {
+    this.#checks = checks.flatMap((written) => {
+      const { alg, audience, secret = '', jwks_url: url, clock_tolerance: tolerance } = written;
+      const keys = url ? new KeySet(url, web) : importVerificationKey(alg, secret);
+      const issuers = written.issuer.includes(TENANT_MARK)
+        ? tenants.map((tenant) => written.issuer.replace(TENANT_MARK, () => tenant))
+        : [written.issuer];
+      return issuers.map((issuer) => ({
+        settings: { ...written, issuer },
+        options: { algorithms: [alg], issuer, audience, clockTolerance: tolerance / 1000 },
+        keys,
+      }));
     });
   }
 
@@ -64,12 +73,19 @@ export class JwtVerifier {
     return this.#cache.get(token) ?? this.#verifyAnew(token);
   }
 
+  /** Checks a login's own token. Once it has expired, it is checked as of its last moment, and still names the user. */
+  async verifyForLogin({ access, expiresAt = Infinity }: Tokens): Promise<Verified> {
+    return expiresAt > Date.now()
+      ? this.verify(access)
+      : this.#verifyAnew(access, new Date(expiresAt - 1000));
+  }
+
   #checksFor(token: string): Check[] {
     const { iss } = readClaims(token);
     return this.#checks.filter(({ settings }) => settings.issuer === iss);
   }
 
-  async #verifyAnew(token: string): Promise<Verified> {
+  async #verifyAnew(token: string, currentDate?: Date): Promise<Verified> {
     // jose compares the issuer too, so one check needs no look at the token beforehand.
     const isLone = this.#checks.length === 1 && !(this.#checks[0]?.keys instanceof KeySet);
     const checks = isLone ? this.#checks : this.#checksFor(token);
@@ -78,8 +94,9 @@ export class JwtVerifier {
     for (const check of checks) {
       for (const key of await keysFor(check, token).catch(note)) {
         try {
-          const { payload } = await jwtVerify(token, key, check.options);
+          const { payload } = await jwtVerify(token, key, { ...check.options, currentDate });
           const verified = accept(token, payload, check.settings);
+          if (currentDate) return { ...verified, until: Date.now() + RECHECK_MS };
           this.#cache.set(token, verified);
           return verified;
         } catch (failure) {

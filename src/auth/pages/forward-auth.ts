@@ -1,11 +1,40 @@
 import { unescape } from 'node:querystring';
-import type { Exchange, Identity } from '../../http/exchange.js';
+import type { RouteSettings } from '../../config/schema/route.js';
+import type { Exchange } from '../../http/exchange.js';
+import { OWN_PATH } from '../../http/own-routes.js';
+import { HttpProblem } from '../../http/problem.js';
+import { splitHost, type Host } from '../../routing/hosts.js';
 import { canonicalPath, foldCase, readingsOf } from '../../routing/paths.js';
-import { methodOverrides, type AccessPolicy, type Requirement } from '../policy/access-policy.js';
-import { rootOf } from './urls.js';
+import type { RouteTable } from '../../routing/table.js';
+import { methodOverrides, type AccessPolicy } from '../policy/access-policy.js';
+import type { Requirement } from '../policy/conditions.js';
+import type { Decision } from '../policy/decision.js';
+import { rootOf, type RequestLine } from './urls.js';
 
-/** The URL that another proxy asks about. Bytes beyond ASCII are escaped, or they would be read as Latin-1. */
-export function forwardedUri({ ctx }: Exchange): string {
+/** Below a route, the path at which another proxy asks whether a request may pass. */
+export const FORWARD_AUTH_PATH = `${OWN_PATH}auth`;
+
+/** The request that another proxy asks about, from `X-Forwarded-Method` and `X-Forwarded-Uri`. */
+export interface ForwardedRequest extends RequestLine {
+  /** The methods that it may be taken for. Undefined: any, as the method is missing or unclear. */
+  methods: readonly string[] | undefined;
+  /** Undefined: any, as the path is missing or unclear. */
+  path: string | undefined;
+}
+
+interface Judge {
+  readonly settings: RouteSettings;
+  readonly prefix: string;
+  readonly auth: { admitForwarded(exchange: Exchange, request: ForwardedRequest): Promise<Decision> };
+}
+
+interface Routes<Route extends Judge> {
+  readonly routes: readonly Route[];
+  readonly table: RouteTable<Route>;
+}
+
+/** Bytes beyond ASCII are escaped, or they would be read as Latin-1. */
+function forwardedUri({ ctx }: Exchange): string {
   return ctx
     .get('x-forwarded-uri')
     .replaceAll(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
@@ -31,19 +60,90 @@ function pathsOf(exchange: Exchange, path: string): string[] {
   return [path, ...below];
 }
 
-/** What the request in `X-Forwarded-Uri` and `-Method` needs. What is missing or unclear fits every rule. */
-export function forwardedRequirement(exchange: Exchange, policy: AccessPolicy): Requirement {
+function readForwarded(exchange: Exchange): ForwardedRequest {
+  const url = forwardedUri(exchange);
   // No URL holds a space, but a header that came twice does.
-  const [, path = '', search = ''] = /^([^?\s]*)(\?\S*)?$/.exec(forwardedUri(exchange)) ?? [];
+  const [, path = '', search = ''] = /^([^?\s]*)(\?\S*)?$/.exec(url) ?? [];
   const method = exchange.ctx.get('x-forwarded-method').toUpperCase();
-  return policy.requirementOfAny(
-    path !== '' && /^[A-Z-]+$/.test(method) ? [method, ...methodOverrides(exchange, search)] : undefined,
-    isCanonical(path) ? pathsOf(exchange, path) : undefined,
-  );
+  const isClear = path !== '' && /^[A-Z-]+$/.test(method);
+  return {
+    method,
+    url,
+    methods: isClear ? [method, ...methodOverrides(exchange, search)] : undefined,
+    path: isCanonical(path) ? path : undefined,
+  };
 }
 
-export function sendIdentity({ ctx, client }: Exchange, { headers }: Identity): void {
-  const { authorization, ...names } = headers;
+/** What one route demands of the request. What is missing or unclear fits every rule. */
+export function forwardedRequirement(
+  exchange: Exchange,
+  { methods, path }: ForwardedRequest,
+  policy: AccessPolicy,
+): Requirement {
+  return policy.requirementOfAny(methods, path === undefined ? undefined : pathsOf(exchange, path));
+}
+
+function isUnder(prefix: string, path: string): boolean {
+  return `${path}/`.startsWith(`${prefix}/`);
+}
+
+/** The routes that may take the request on this host: one, unless something about the request is unclear. */
+function routesOn<Route extends Judge>(
+  host: Host,
+  path: string | undefined,
+  { methods }: ForwardedRequest,
+  { routes, table }: Routes<Route>,
+): Route[] {
+  const tried = methods ?? ['', ...new Set(routes.flatMap(({ settings }) => settings.methods))];
+  const find = (place: string): Route[] => tried.flatMap((method) => table.find(host, method, place) ?? []);
+  try {
+    if (path !== undefined) return tried.flatMap((method) => table.pick(host, method, path) ?? []);
+  } catch (error) {
+    // Only another spelling of a guarded route's path, such as /ADMIN, is a 400.
+    if (path !== undefined && !(error instanceof HttpProblem && error.status === 400)) return find(path);
+  }
+  return routes.flatMap(({ prefix }) => find(`${prefix}/`));
+}
+
+/** The routes whose `auth` the request must pass. `asked` is the route whose `_gateway/auth` was called. */
+function judgesOf<Route extends Judge>(
+  { ctx, client }: Exchange,
+  request: ForwardedRequest,
+  asked: Route,
+  config: Routes<Route>,
+): Route[] {
+  const { path: whole, url } = request;
+  const path = whole && isUnder(client.prefix, whole) ? whole.slice(client.prefix.length) || '/' : undefined;
+  // A host from a proxy that is not trusted can only add demands.
+  const claimed = client.viaTrustedProxy ? '' : ctx.get('x-forwarded-host').replace(/.*,\s*/, '');
+  const found = [client.host, claimed || []]
+    .flat()
+    .map((host) => splitHost(host, client.protocol === 'https' ? '443' : '80'))
+    .flatMap((host) => routesOn(host, path, request, config))
+    .filter(({ settings, prefix }) => settings.auth && (url !== '' || isUnder(asked.prefix, prefix)));
+  // A proxy that asks `/staff/_gateway/auth` about `/reports` has chosen that route on purpose.
+  const isChosen = asked.settings.auth && path !== undefined && !isUnder(asked.prefix, path);
+  return [...new Set(isChosen || found.length === 0 ? [asked, ...found] : found)];
+}
+
+/** Answers `_gateway/auth`: with 200 and the identity headers, or as the route that takes the request would refuse. */
+export async function answerForwardAuth<Route extends Judge>(
+  exchange: Exchange,
+  asked: Route,
+  config: Routes<Route>,
+): Promise<void> {
+  const { ctx, client } = exchange;
+  const request = readForwarded(exchange);
+  let judged = exchange;
+  for (const { prefix, auth } of judgesOf(exchange, request, asked, config)) {
+    judged = { ...exchange, prefix, identity: undefined };
+    try {
+      if (!(await auth.admitForwarded(judged, request)).isAllowed) return;
+    } finally {
+      exchange.identity = judged.identity;
+    }
+  }
+  const { authorization = judged.authorization, ...names } = judged.identity?.headers ?? {};
   ctx.set({ ...names, 'Cache-Control': 'no-store' });
   // A page's script must not trade the HttpOnly cookie for the token inside it.
   if (authorization && (client.viaTrustedProxy || authorization === ctx.req.headers.authorization)) {

@@ -3,7 +3,7 @@ import { readNamedFile } from '../../config/keys.js';
 import { takesPasswords, type AuthSettings } from '../../config/schema/auth.js';
 import type { Exchange } from '../../http/exchange.js';
 import { escapeHtml, Html, sendPage, view } from '../../http/pages.js';
-import { ownPageUrl, rootOf } from './urls.js';
+import { loginUrl, ownPageUrl, rootOf } from './urls.js';
 
 const frame = view('sign-in.html');
 const style = view('sign-in.css');
@@ -13,6 +13,8 @@ const providerForm = view('sign-in-provider.html');
 const signOutForm = view('sign-out.html');
 const notice = view('sign-in-notice.html');
 
+export const REFUSAL_ADVICE = "Sign in with another account, or ask the site's owner for access.";
+
 export interface LoginView {
   /** A local URL. */
   next: string;
@@ -20,6 +22,8 @@ export interface LoginView {
   alert?: string;
   news?: string;
   username?: string;
+  /** An account was refused, so the provider is asked not to use it again by itself. */
+  wantsAnother?: boolean;
 }
 
 function titleCase(name: string): string {
@@ -45,26 +49,44 @@ export class LoginViews {
   }
 
   sendLogin(exchange: Exchange, status: number, screen: LoginView): void {
-    const { next, username = '' } = screen;
-    const action = `${ownPageUrl(exchange, 'login')}?next=${encodeURIComponent(next)}`;
-    const message = messageOf(screen);
-    if (this.#template) {
-      return sendCustomPage(exchange.ctx, status, this.#template, { name: this.#name, action, message });
-    }
-    const forms = [
-      ...(takesPasswords(this.#auth) ? [passwordForm({ action, username })] : []),
-      ...(this.#auth.oidc ? [providerForm({ action })] : []),
-    ];
-    const title = `Sign in to ${this.#name}`;
-    const content = frame({ title, message, forms });
-    sendPage(exchange.ctx, status, { title, content, style: style(), script: script() });
+    if (!this.#template) return this.#send(exchange, status, `Sign in to ${this.#name}`, screen);
+    const action = loginUrl(exchange, screen.next, screen.wantsAnother ? 'another' : undefined);
+    sendCustomPage(exchange.ctx, status, this.#template, {
+      name: this.#name,
+      action,
+      message: messageOf(screen),
+    });
   }
 
-  sendLogout(exchange: Exchange, status: number, alert?: string): void {
+  /** For a caller who is signed in, and may not open the page. */
+  sendRefusal(exchange: Exchange, username: string, next: string): void {
+    const alert = `You are signed in as ${username}. This account may not open this page. ${REFUSAL_ADVICE}`;
+    this.#send(exchange, 403, `No access to ${this.#name}`, { next, alert, wantsAnother: true }, [
+      this.#signOutForm(exchange),
+    ]);
+  }
+
+  sendLogout(exchange: Exchange): void {
     const title = `Sign out of ${this.#name}?`;
-    const forms = signOutForm({ action: ownPageUrl(exchange, 'logout'), home: `${rootOf(exchange)}/` });
-    const content = frame({ title, message: messageOf({ alert }), forms });
-    sendPage(exchange.ctx, status, { title, content, style: style() });
+    const forms = this.#signOutForm(exchange);
+    sendPage(exchange.ctx, 200, { title, content: frame({ title, forms }), style: style() });
+  }
+
+  #signOutForm(exchange: Exchange): Html {
+    return signOutForm({ action: ownPageUrl(exchange, 'logout'), home: `${rootOf(exchange)}/` });
+  }
+
+  #send(exchange: Exchange, status: number, title: string, screen: LoginView, below: Html[] = []): void {
+    const { next, username = '', wantsAnother } = screen;
+    const action = loginUrl(exchange, next, wantsAnother ? 'another' : undefined);
+    const label = wantsAnother ? 'Use another account' : 'Use single sign-on';
+    const forms = [
+      ...(takesPasswords(this.#auth) ? [passwordForm({ action, username })] : []),
+      ...(this.#auth.oidc ? [providerForm({ action, label })] : []),
+      ...below,
+    ];
+    const content = frame({ title, message: messageOf(screen), forms });
+    sendPage(exchange.ctx, status, { title, content, style: style(), script: script() });
   }
 }
 

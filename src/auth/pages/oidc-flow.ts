@@ -8,9 +8,10 @@ import type { OidcSettings } from '../provider/discovery.js';
 import type { Flow, OidcProvider } from '../provider/oidc.js';
 import { Refusal, type RefusalLog } from '../refusal.js';
 import { CookieJar } from '../session/cookie-jar.js';
-import { loginCookieName, NAME_SUFFIX_MARK } from '../session/cookie-names.js';
+import { isInDomain, loginCookieName, NAME_SUFFIX_MARK, type SessionScope } from '../session/cookie-names.js';
 import { Seal } from '../session/seal.js';
 import { SealedCookies } from '../session/sealed-cookies.js';
+import type { Sessions } from '../session/sessions.js';
 import type { SignInResponder } from './sign-in-responder.js';
 import { localUrl, nextUrl, ownPageUrl, seeOther } from './urls.js';
 
@@ -20,14 +21,22 @@ const MAX_FLOWS = 5;
 const MAX_NEXT_LENGTH = 2048;
 
 export interface OidcFlowParts {
-  route: string;
+  scope: SessionScope;
   keys: readonly string[];
   settings: OidcSettings;
   provider: OidcProvider;
+  sessions: Sessions;
   responder: SignInResponder;
   origins: Origins;
   store: Store;
   logRefusal: RefusalLog;
+}
+
+/** What the cookie of one sign-in holds. */
+interface FlowCookie extends Flow {
+  next: string;
+  /** Where the sign-in began, if the callback is on another host of `session.domain`. */
+  origin?: string;
 }
 
 function randomText(): string {
@@ -37,16 +46,17 @@ function randomText(): string {
 /** The browser's way to the provider and back. Each sign-in has a cookie of its own, so tabs don't collide. */
 export class OidcFlow {
   readonly #parts: OidcFlowParts;
-  readonly #cookies: SealedCookies<Flow & { next: string }>;
+  readonly #cookies: SealedCookies<FlowCookie>;
   readonly #cookiePrefix: string;
   readonly #callbackPaths: readonly string[];
 
   constructor(parts: OidcFlowParts) {
-    const { route, keys, settings } = parts;
+    const { scope, keys, settings } = parts;
     const { callback_path: path, redirect_uri: uri } = settings;
     this.#parts = parts;
-    this.#cookies = new SealedCookies(new Seal(keys, route, 'flow'));
-    this.#cookiePrefix = `${loginCookieName(route)}${NAME_SUFFIX_MARK}flow-`;
+    // Only a fixed `redirect_uri` can lead to another host, which then needs the cookie too.
+    this.#cookies = new SealedCookies(new Seal(keys, scope.name, 'flow'), uri && scope.domain);
+    this.#cookiePrefix = `${loginCookieName(scope.name)}${NAME_SUFFIX_MARK}flow-`;
     this.#callbackPaths = [path ?? [], uri ? new URL(uri).pathname : []].flat();
   }
 
@@ -68,13 +78,17 @@ export class OidcFlow {
     return path === this.#parts.settings.auth_path ? this.start(exchange, nextUrl(exchange)) : undefined;
   }
 
-  async start(exchange: Exchange, wanted: string): Promise<void> {
-    const { provider, responder } = this.#parts;
+  async start(exchange: Exchange, wanted: string, asAnother = false): Promise<void> {
+    const { provider, responder, origins, scope } = this.#parts;
     const next = localUrl(exchange, wanted.length > MAX_NEXT_LENGTH ? undefined : wanted);
     const redirectUri = this.#redirectUri(exchange);
-    const flow = { state: randomText(), nonce: randomText(), verifier: randomText(), redirectUri, next };
+    const here = origins.own(exchange);
+    const isElsewhere =
+      !redirectUri.startsWith(`${here}/`) && isInDomain(here.replace(/^.*\/\//, ''), scope.domain);
+    const secrets = { state: randomText(), nonce: randomText(), verifier: randomText() };
+    const flow = { ...secrets, redirectUri, next, origin: isElsewhere ? here : undefined };
     try {
-      const url = await provider.signInUrl(flow);
+      const url = await provider.signInUrl(flow, asAnother);
       const underWay = new CookieJar(exchange).names().filter((name) => name.startsWith(this.#cookiePrefix));
       for (const name of underWay.slice(0, 1 - MAX_FLOWS).slice(-MAX_FLOWS))
         this.#cookies.remove(exchange, name);
@@ -86,22 +100,34 @@ export class OidcFlow {
   }
 
   async #finish(exchange: Exchange): Promise<void> {
-    const { provider, responder, store, logRefusal } = this.#parts;
+    const { provider, sessions, responder, store, logRefusal } = this.#parts;
     const state = new URLSearchParams(exchange.search).get('state') ?? '';
-    const flow = await this.#cookies.read(exchange, this.#cookieFor(state));
+    const flow = this.#cookies.read(exchange, this.#cookieFor(state));
     const screen = {
       next: localUrl(exchange, flow?.next),
       alert: 'The identity provider did not sign you in.',
+      // After a refusal, the provider would hand over the same account again without asking.
+      wantsAnother: flow !== undefined && !new URLSearchParams(exchange.search).has('error'),
     };
-    await responder.receive(exchange, screen, async () => {
-      if (flow?.state !== state || (await store.count(`callback:${state}`, FLOW_MS)).count > 1) {
-        logRefusal(exchange, new Refusal("the callback's state is unknown to this browser, expired or used"));
-        throw new HttpProblem(400, 'This sign-in has expired or was used already. Please start again.');
-      }
-      this.#cookies.remove(exchange, this.#cookieFor(state));
-      const account = await provider.signIn(flow, exchange.search);
-      return { account, ...(await provider.identify(account)) };
-    });
+    // The Back button leads here again after a sign-in.
+    if (!flow && (await sessions.isSignedIn(exchange))) return seeOther(exchange, screen.next);
+    await responder.receive(
+      exchange,
+      screen,
+      async () => {
+        if (flow?.state !== state || (await store.count(`callback:${state}`, FLOW_MS)).count > 1) {
+          logRefusal(
+            exchange,
+            new Refusal("the callback's state is unknown to this browser, expired or used"),
+          );
+          throw new HttpProblem(400, 'This sign-in has expired or was used already. Please start again.');
+        }
+        this.#cookies.remove(exchange, this.#cookieFor(state));
+        const account = await provider.signIn(flow, exchange.search);
+        return { account, ...(await provider.identify(account)) };
+      },
+      flow?.origin,
+    );
   }
 
   #cookieFor(state: string): string {

@@ -12,7 +12,7 @@ function isSameText(a: string, b: string): boolean {
   return timingSafeEqual(digest(a), digest(b));
 }
 
-/** The users in `basic_auth`. */
+/** The users that the config lists. Of two with one name, the later counts. */
 export class LocalUsers implements AccountSource {
   readonly #users: ReadonlyMap<string, LocalUser>;
   readonly #decoyHash: string | undefined;
@@ -48,6 +48,7 @@ export class LocalUsers implements AccountSource {
 
   identify({ username }: Account): Promise<Verified> {
     const scopes = [...(this.#users.get(username)?.scopes ?? [])];
-    return Promise.resolve({ identity: identityOf({ username, scopes, claims: {} }), until: Infinity });
+    const identity = identityOf({ username, scopes, claims: {} }, { isListed: true });
+    return Promise.resolve({ identity, until: Infinity });
   }
 }

@@ -1,16 +1,13 @@
 import type { AuthSettings } from '../../config/schema/auth.js';
-import type { Exchange, Identity } from '../../http/exchange.js';
+import type { Exchange } from '../../http/exchange.js';
 import { OWN_PATH } from '../../http/own-routes.js';
 import { matchAnyReading, matchStrictly, type PathTest } from '../../routing/globs.js';
-import { hasAnyScope } from '../identity.js';
-
-/** Lists of scopes. A caller must be known, and hold one scope of every list. */
-export type Requirement = readonly (readonly string[])[];
+import { conditionOf, type Condition, type Requirement } from './conditions.js';
 
 interface Rule {
   takesPath: PathTest;
   methods: readonly string[];
-  scopes: readonly string[];
+  condition: Condition;
 }
 
 const OVERRIDE_HEADER = /^x[\W_](?:http[\W_]method(?:[\W_]override)?|method[\W_]override)$/;
@@ -29,10 +26,6 @@ export function methodOverrides({ ctx }: Exchange, search: string): string[] {
     .map((name) => name.trim());
 }
 
-export function meets(identity: Identity, requirement: Requirement): boolean {
-  return requirement.every((scopes) => hasAnyScope(identity, scopes));
-}
-
 /** What a route's `auth` demands of each request. */
 export class AccessPolicy {
   /** What every protected path demands. */
@@ -42,8 +35,8 @@ export class AccessPolicy {
   readonly #isOpenOwnPage: PathTest;
   readonly #rules: readonly Rule[];
 
-  constructor({ includes, excludes, scopes, rules }: AuthSettings) {
-    this.base = [scopes];
+  constructor({ includes, excludes, scopes, allow, rules }: AuthSettings) {
+    this.base = [conditionOf({ scopes, allow }, 'route')];
     this.#isIncluded = matchAnyReading(includes);
     this.#isExcluded = matchStrictly(excludes);
     // A broad exclude that is meant for the site's files must not publish the API documents.
@@ -51,7 +44,7 @@ export class AccessPolicy {
     this.#rules = rules.map((rule) => ({
       takesPath: matchAnyReading(rule.includes),
       methods: rule.methods.includes('GET') ? [...rule.methods, 'HEAD'] : rule.methods,
-      scopes: rule.scopes,
+      condition: conditionOf(rule, 'rule'),
     }));
   }
 
@@ -78,7 +71,7 @@ export class AccessPolicy {
         (rule.methods.length === 0 || (methods?.some((method) => rule.methods.includes(method)) ?? true)) &&
         (paths?.some(rule.takesPath) ?? true),
     );
-    return [...this.base, ...rules.map(({ scopes }) => scopes)];
+    return [...this.base, ...rules.map(({ condition }) => condition)];
   }
 
   #ruledRequirement(exchange: Exchange, method: string, path: string): Requirement | undefined {

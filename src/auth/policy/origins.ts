@@ -1,27 +1,52 @@
+import { isIP } from 'node:net';
 import type { RouteSettings } from '../../config/schema/route.js';
 import { isEveryOrigin } from '../../config/values.js';
 import type { Exchange } from '../../http/exchange.js';
 import { HttpProblem } from '../../http/problem.js';
-import { compileOrigins } from '../../routing/hosts.js';
+import type { Log } from '../../observe/log.js';
+import { compileOrigins, isEveryHost, splitHost } from '../../routing/hosts.js';
 
-/** Tells requests that another site's page made a browser send. */
+const ORIGIN = /^https?:\/\/(?:[\w.~-]+|\[[\da-f:.]+\])(?::\d{1,5})?$/i;
+const MAX_LOGGED_LENGTH = 200;
+
+/** An address, or a name such as `localhost` or `gateway`, by which a load balancer calls the gateway. */
+function isInternal(name: string): boolean {
+  return !name.includes('.') || isIP(name) !== 0 || /\.(?:internal|local|svc)$/.test(name);
+}
+
+/** Knows the gateway's own origin, and tells requests that another site's page made a browser send. */
 export class Origins {
-  readonly #publicOrigin: string | undefined;
+  readonly #route: string;
+  readonly #log: Log;
+  readonly #publicUrl: URL | undefined;
+  readonly #namesHosts: boolean;
   readonly #isListed: (origin: string) => boolean;
 
-  constructor({ cors }: RouteSettings, publicUrl: string | undefined) {
-    this.#publicOrigin = publicUrl && new URL(publicUrl).origin;
+  constructor({ name, hosts, cors }: RouteSettings, publicUrl: string | undefined, log: Log) {
+    this.#route = name;
+    this.#log = log;
+    this.#publicUrl = publicUrl === undefined ? undefined : new URL(publicUrl);
+    this.#namesHosts = !hosts.some(isEveryHost);
     // "Any origin" opens what is public, never what a cookie opens.
     this.#isListed = compileOrigins(cors?.origins.filter((origin) => !isEveryOrigin(origin)) ?? []);
   }
 
-  /** The gateway's origin as the client knows it. */
-  own({ client }: Exchange): string {
-    return this.#publicOrigin ?? `${client.protocol}://${client.host}`;
+  /** The gateway's origin as the client knows it. `public_url` stands in where a load balancer has changed `Host`. */
+  own(exchange: Exchange): string {
+    const { ctx, client, method } = exchange;
+    const asked = `${client.protocol}://${client.host}`;
+    if (!this.#publicUrl) return asked;
+    const { origin: publicOrigin, hostname } = this.#publicUrl;
+    const { origin = '' } = ctx.req.headers;
+    // With a form, the browser itself says where it is.
+    if (method === 'POST' && ORIGIN.test(origin) && !this.#isForeign(exchange)) return origin;
+    const { name } = splitHost(client.host);
+    if (name === hostname || splitHost(ctx.get('x-forwarded-host')).name === hostname) return publicOrigin;
+    return isInternal(name) && !(this.#namesHosts && name.includes('.')) ? publicOrigin : asked;
   }
 
   refuseForeignPost(exchange: Exchange): void {
-    if (this.#isForeign(exchange)) throw new HttpProblem(403, 'This form was sent from another site.');
+    if (this.#isForeign(exchange)) this.#refuse(exchange, 'This form was sent from another site.');
   }
 
   /** Browsers send cookies with any page's WebSocket, and let that page read it. */
@@ -30,15 +55,25 @@ export class Origins {
     // The key is all that is left of an upgrade when another proxy asks on its behalf.
     if (!exchange.upgradeHead && headers['sec-websocket-key'] === undefined) return;
     if (this.#isForeign(exchange) && !this.#isListed(headers.origin ?? '')) {
-      throw new HttpProblem(403, 'A page of another origin may not use the login for a WebSocket.');
+      this.#refuse(exchange, 'A page of another origin may not use the login for a WebSocket.');
     }
+  }
+
+  #refuse({ id, ctx, client }: Exchange, detail: string): never {
+    const origin = ctx.get('origin').slice(0, MAX_LOGGED_LENGTH) || 'none';
+    const expected = this.#publicUrl?.origin ?? `${client.protocol}://${client.host}`;
+    this.#log.warn(
+      { id, route: this.#route, ip: client.ip, origin, expected },
+      "refused a request from another origin; if that origin is the gateway's own, set server.public_url to it",
+    );
+    throw new HttpProblem(403, detail);
   }
 
   #isForeign({ ctx, client }: Exchange): boolean {
     const { origin, 'sec-fetch-site': site } = ctx.req.headers;
     if (site === 'same-origin') return false;
     if (site !== undefined && site !== 'none') return true;
-    if (origin === undefined || origin === this.#publicOrigin) return false;
+    if (origin === undefined || origin === this.#publicUrl?.origin) return false;
     // https is always right: TLS may end at a proxy that the gateway was not told of.
     return !compileOrigins([`https://${client.host}`, `${client.protocol}://${client.host}`])(origin);
   }

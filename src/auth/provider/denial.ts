@@ -8,7 +8,24 @@ const CLIENT_FAULTS = new Set([
   'unsupported_grant_type',
 ]);
 
-/** A token endpoint's no. */
+/** What a request to the provider held that must stay out of the log. */
+export type Secrets = readonly (string | undefined)[];
+
+const MAX_DESCRIPTION_LENGTH = 300;
+
+/** A provider's `error_description`, for the log. Some quote what they were sent, so secrets and tokens are cut out. */
+function describe(description: unknown, secrets: Secrets): string {
+  if (typeof description !== 'string' || description === '') return '';
+  const text = secrets
+    .flatMap((secret) => (secret ? [secret, encodeURIComponent(secret.toWellFormed())] : []))
+    .reduce((rest, secret) => rest.replaceAll(secret, '[hidden]'), description)
+    .slice(0, 4 * MAX_DESCRIPTION_LENGTH)
+    .replaceAll(/[\w+=~-]{40,}|eyJ[\w.-]+/g, '[hidden]')
+    .replaceAll(/\p{Cc}+/gu, ' ');
+  return `: ${text.slice(0, MAX_DESCRIPTION_LENGTH)}`;
+}
+
+/** A token endpoint's refusal. */
 export class Denial extends Refusal {
   /** The provider says that the grant is bad, so it has accepted the client. */
   readonly blamesGrant: boolean;
@@ -17,8 +34,8 @@ export class Denial extends Refusal {
   /** Narrower: it does not know the gateway's client, so it has not looked at the grant. */
   readonly rejectsClient: boolean;
 
-  constructor(code: string, description: unknown) {
-    super(`the identity provider answered ${code}`);
+  constructor(code: string, description?: unknown, secrets: Secrets = []) {
+    super(`the identity provider answered ${code}${describe(description, secrets)}`);
     this.blamesGrant = code === 'invalid_grant';
     // UAA words a wrong password this way, under the codes that others keep for a wrong client.
     this.blamesClient = CLIENT_FAULTS.has(code) && description !== 'Bad credentials';
@@ -26,15 +43,17 @@ export class Denial extends Refusal {
   }
 }
 
-/** The error for an answer that holds no tokens. Of its body, only the code is passed on. */
-export function errorForAnswer(status: number, body: unknown): Denial | ProviderFailure {
+/** The error for a response that holds no tokens. `secrets` are those that the request held. */
+export function errorForAnswer(status: number, body: unknown, secrets: Secrets): Denial | ProviderFailure {
   const { error, error_description: description } = (body ?? {}) as Record<string, unknown>;
   const code = typeof error === 'string' && /^[\w .-]{1,40}$/.test(error) ? error : undefined;
   const isVerdict = status === 401 || status === 403 || (code !== undefined && [200, 400].includes(status));
   if (isVerdict && code !== 'server_error' && code !== 'temporarily_unavailable') {
-    return new Denial(code ?? String(status), description);
+    return new Denial(code ?? String(status), description, secrets);
   }
-  return new ProviderFailure(`it answered ${status} ${code ?? 'without a token'}`);
+  return new ProviderFailure(
+    `it answered ${status} ${code ?? 'without a token'}${describe(description, secrets)}`,
+  );
 }
 
 /** Finds the way in which a provider wants the client's credentials, and keeps to it from then on. */

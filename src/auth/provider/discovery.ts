@@ -1,6 +1,7 @@
 import * as client from 'openid-client';
 import type { AuthSettings } from '../../config/schema/auth.js';
 import type { WebClient } from '../../upstream/web-client.js';
+import { TENANT_MARK } from '../jwt/verifier.js';
 import { ProviderFailure } from '../refusal.js';
 import { ClientAuthMethods } from './denial.js';
 import { fetchDocument } from './document.js';
@@ -20,6 +21,26 @@ function issuerAt(url: string): string {
   return url.replace(WELL_KNOWN, '').replace(/\/$/, '');
 }
 
+/** Entra's metadata at `/common/` and `/organizations/` names an issuer with a placeholder in that segment. */
+function isExpectedIssuer(named: string, { issuer, endpoint = '' }: OidcSettings): boolean {
+  const expected = issuerAt(issuer ?? endpoint);
+  const forAnyTenant = expected.replace(/\/(?:common|organizations)(?=\/|$)/, `/${TENANT_MARK}`);
+  return [expected, forAnyTenant].includes(issuerAt(named));
+}
+
+// openid-client fills `{tenantid}` from each ID token's `tid` only in metadata that it has discovered at this address.
+// So it is handed the metadata that was already fetched, and calls nobody.
+function configureForTenants(
+  metadata: client.ServerMetadata,
+  clientId: string,
+  authentication?: client.ClientAuth,
+): Promise<client.Configuration> {
+  const entra = new URL('https://login.microsoftonline.com/common/v2.0');
+  return client.discovery(entra, clientId, undefined, authentication, {
+    [client.customFetch]: () => Promise.resolve(Response.json(metadata)),
+  });
+}
+
 function clientAuthentications(settings: OidcSettings, metadata: client.ServerMetadata): client.ClientAuth[] {
   const { client_id: id, client_secret: secret } = settings;
   if (secret === undefined) return [client.None()];
@@ -37,14 +58,13 @@ export async function discover(settings: OidcSettings, web: WebClient): Promise<
   const metadata = (await fetchDocument(web, url).catch((cause: unknown) => {
     throw new ProviderFailure(new Error('discovery failed', { cause }));
   })) as client.ServerMetadata;
-  if (
-    typeof metadata.issuer !== 'string' ||
-    issuerAt(metadata.issuer) !== issuerAt(settings.issuer ?? base)
-  ) {
+  if (typeof metadata.issuer !== 'string' || !isExpectedIssuer(metadata.issuer, settings)) {
     throw new ProviderFailure('discovery names another issuer; if that is right, put it in oidc.issuer');
   }
-  const configure = (authentication?: client.ClientAuth): client.Configuration => {
-    const config = new client.Configuration(metadata, settings.client_id, undefined, authentication);
+  const configure = async (authentication?: client.ClientAuth): Promise<client.Configuration> => {
+    const config = metadata.issuer.includes(TENANT_MARK)
+      ? await configureForTenants(metadata, settings.client_id, authentication)
+      : new client.Configuration(metadata, settings.client_id, undefined, authentication);
     config.timeout = TIMEOUT_SECONDS;
     config[client.customFetch] = (target, init) =>
       web.fetch(target, init as Parameters<WebClient['fetch']>[1]);
@@ -54,7 +74,9 @@ export async function discover(settings: OidcSettings, web: WebClient): Promise<
     return config;
   };
   return {
-    config: configure(),
-    methods: new ClientAuthMethods(clientAuthentications(settings, metadata).map(configure)),
+    config: await configure(),
+    methods: new ClientAuthMethods(
+      await Promise.all(clientAuthentications(settings, metadata).map(configure)),
+    ),
   };
 }

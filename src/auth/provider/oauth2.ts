@@ -1,7 +1,7 @@
 import { Agent, type ClientRequestArgs, type IncomingMessage } from 'node:http';
 import { Agent as SecureAgent } from 'node:https';
 import type { Socket } from 'node:net';
-import type { AccessToken, ResourceOwnerPassword, WreckHttpOptions } from 'simple-oauth2';
+import { ResourceOwnerPassword, type AccessToken, type WreckHttpOptions } from 'simple-oauth2';
 import type { AuthSettings } from '../../config/schema/auth.js';
 import type { Trust } from '../../config/trust.js';
 import type { Verified } from '../identity.js';
@@ -27,8 +27,7 @@ function agentFor(url: URL, trust: Trust): Agent {
   })();
 }
 
-async function openClients(settings: OAuth2Settings): Promise<ClientAuthMethods<ResourceOwnerPassword>> {
-  const { ResourceOwnerPassword: Client } = await import('simple-oauth2');
+function clientsFor(settings: OAuth2Settings): ClientAuthMethods<ResourceOwnerPassword> {
   const { client_id: id, client_secret: secret, params_as_json: inJson } = settings;
   const url = new URL(settings.token_url);
   // RFC 6749 wants the credentials form-encoded, but many providers compare them raw.
@@ -36,7 +35,7 @@ async function openClients(settings: OAuth2Settings): Promise<ClientAuthMethods<
   return new ClientAuthMethods(
     modes.map(
       (credentialsEncodingMode) =>
-        new Client({
+        new ResourceOwnerPassword({
           client: { id, secret },
           auth: { tokenHost: url.origin, tokenPath: url.href },
           options: { credentialsEncodingMode, bodyFormat: inJson ? 'json' : 'form' },
@@ -46,13 +45,13 @@ async function openClients(settings: OAuth2Settings): Promise<ClientAuthMethods<
 }
 
 // The library's errors hold the answer, and a parser's message quotes it.
-function translate(error: unknown): never {
+function translate(error: unknown, secrets: readonly string[]): never {
   const { res, payload } = (error as { data?: { res?: IncomingMessage; payload?: unknown } }).data ?? {};
   if (!res) throw new ProviderFailure(error instanceof TypeError ? 'its answer is no JSON object' : error);
   if (res.headers['content-type']?.includes('html') && (payload === undefined || Buffer.isBuffer(payload))) {
     throw new ProviderFailure(`it answered ${res.statusCode} with an HTML page`);
   }
-  throw errorForAnswer(res.statusCode ?? 0, payload);
+  throw errorForAnswer(res.statusCode ?? 0, payload, secrets);
 }
 
 /** The password grant and its refresh, at `oauth2.token_url`. */
@@ -61,19 +60,22 @@ export class OAuth2Provider implements PasswordSource {
   readonly #verifier: JwtVerifier;
   readonly #stamp: string;
   readonly #http: WreckHttpOptions;
-  #clients: Promise<ClientAuthMethods<ResourceOwnerPassword>> | undefined;
+  readonly #clients: ClientAuthMethods<ResourceOwnerPassword>;
 
   constructor(settings: OAuth2Settings, verifier: JwtVerifier, trust: Trust) {
     this.#settings = settings;
     this.#verifier = verifier;
     this.#stamp = stampOf('oauth2', settings.token_url, settings.client_id);
+    this.#clients = clientsFor(settings);
     const agent = agentFor(new URL(settings.token_url), trust);
     this.#http = { agent, json: 'force', maxBytes: MAX_ANSWER_BYTES };
   }
 
   async signIn(username: string, password: string): Promise<Account> {
     const parameters = { username, password, token_format: this.#settings.token_format };
-    const tokens = await this.#grant((client) => client.getToken(parameters, this.#http)).catch(blameGateway);
+    const tokens = await this.#grant(password, (client) => client.getToken(parameters, this.#http)).catch(
+      blameGateway,
+    );
     await verifyIssued(this.#verifier, tokens);
     return { stamp: this.#stamp, username, tokens };
   }
@@ -81,6 +83,7 @@ export class OAuth2Provider implements PasswordSource {
   async refresh(account: Account, refreshToken: string): Promise<Account> {
     const parameters: object = { token_format: this.#settings.token_format };
     const tokens = await this.#grant(
+      refreshToken,
       (client) => client.createToken({ refresh_token: refreshToken }).refresh(parameters, this.#http),
       account.tokens,
     ).catch(keepSessionOnClientError);
@@ -92,17 +95,18 @@ export class OAuth2Provider implements PasswordSource {
   }
 
   async identify({ tokens }: Account): Promise<Verified> {
-    return this.#verifier.verify(tokens?.access ?? '');
+    return this.#verifier.verifyForLogin(tokens ?? { access: '' });
   }
 
-  async #grant(
+  #grant(
+    secret: string,
     request: (client: ResourceOwnerPassword) => Promise<AccessToken>,
     previous?: Tokens,
   ): Promise<Tokens> {
-    const clients = await (this.#clients ??= openClients(this.#settings));
-    return clients.ask(async (client) => {
-      const { token } = await request(client).catch(translate);
-      if (token.error) throw errorForAnswer(200, token);
+    const secrets = [secret, this.#settings.client_secret];
+    return this.#clients.ask(async (client) => {
+      const { token } = await request(client).catch((error: unknown) => translate(error, secrets));
+      if (token.error) throw errorForAnswer(200, token, secrets);
       return tokensIn(token, previous);
     });
   }

@@ -1,19 +1,45 @@
 import * as client from 'openid-client';
+import type { AuthSettings } from '../../config/schema/auth.js';
+import { describeError } from '../../http/problem.js';
+import type { Log } from '../../observe/log.js';
 import { SingleFlight } from '../../store/single-flight.js';
 import type { WebClient } from '../../upstream/web-client.js';
 import { identityOf, type Verified } from '../identity.js';
-import { readClaims, scopesIn, usernameIn } from '../jwt/claims.js';
-import type { JwtVerifier } from '../jwt/verifier.js';
+import {
+  isUnverifiedEmail,
+  readClaims,
+  scopesIn,
+  usernameIn,
+  whyNameless,
+  type Claims,
+} from '../jwt/claims.js';
+import { TENANT_MARK, type JwtVerifier } from '../jwt/verifier.js';
 import { ProviderFailure, Refusal } from '../refusal.js';
 import { Semaphore } from '../semaphore.js';
-import { stampOf, type Account, type AccountSource } from '../session/account.js';
-import { blameGateway, Denial, errorForAnswer, keepSessionOnClientError } from './denial.js';
+import { stampOf, type Account, type AccountSource, type Tokens } from '../session/account.js';
+import { blameGateway, Denial, errorForAnswer, keepSessionOnClientError, type Secrets } from './denial.js';
 import { discover, type Discovered, type OidcSettings } from './discovery.js';
+import { claimsOfLogin, claimsOfTokens, claimsToKeep, isSettled, unknownClaims } from './login-claims.js';
 import { tokensIn, verifyIssued } from './tokens.js';
 
 const DEFAULT_SCOPES = ['profile', 'email'];
 const METADATA_MS = 3_600_000;
 const EXCHANGES = 8;
+/** How soon a login is refreshed again after userinfo has failed. */
+const USERINFO_RETRY_MS = 5000;
+/** userinfo gives one of these every time for an access token that is meant for an API. */
+const USERINFO_REFUSALS = [400, 401, 403, 404];
+
+export interface OidcProviderParts {
+  route: string;
+  settings: OidcSettings;
+  auth: AuthSettings;
+  /** The claims that the routes which share this login read. */
+  wantedClaims: readonly string[];
+  verifier: JwtVerifier;
+  web: WebClient;
+  log: Log;
+}
 
 /** The secrets of one sign-in, from its start to its callback. */
 export interface Flow {
@@ -24,25 +50,33 @@ export interface Flow {
 }
 
 // A challenge is for the client, unless it says that a token is bad, as UAA's does for a refresh token.
-function denialIn(challenges: readonly client.WWWAuthenticateChallenge[]): Denial {
+function denialIn(challenges: readonly client.WWWAuthenticateChallenge[], secrets: Secrets): Denial {
   const blamesToken = challenges.some(({ parameters }) => parameters.error === 'invalid_token');
-  return new Denial(blamesToken ? 'invalid_token' : 'invalid_client', undefined);
+  const description = challenges[0]?.parameters.error_description;
+  return new Denial(blamesToken ? 'invalid_token' : 'invalid_client', description, secrets);
 }
 
 // Anyone can write a callback's query, so it is never a Denial, from which ClientAuthMethods would learn.
-function errorForCallback(code: string): Refusal | ProviderFailure {
-  const error = errorForAnswer(400, { error: code });
+function errorForCallback({ error: code, error_description }: client.AuthorizationResponseError): Error {
+  const error = errorForAnswer(400, { error: code, error_description }, []);
   if (!(error instanceof Denial)) return error;
   return error.blamesClient ? new ProviderFailure(error) : new Refusal(error.message);
 }
 
-function translate(error: unknown): never {
-  if (error instanceof client.ResponseBodyError) throw errorForAnswer(error.status, error.cause);
-  if (error instanceof client.WWWAuthenticateChallengeError) throw denialIn(error.cause);
-  if (error instanceof client.AuthorizationResponseError) throw errorForCallback(error.error);
-  // A parser's message, further down the chain, would quote the answer.
+function translate(error: unknown, secrets: Secrets): Error {
+  if (error instanceof client.ResponseBodyError) return errorForAnswer(error.status, error.cause, secrets);
+  if (error instanceof client.WWWAuthenticateChallengeError) return denialIn(error.cause, secrets);
+  if (error instanceof client.AuthorizationResponseError) return errorForCallback(error);
+  // A parser's message, further down the chain, would quote the response.
   const isUnparsed = error instanceof client.ClientError && error.code === 'OAUTH_PARSE_ERROR';
-  throw new ProviderFailure(isUnparsed ? 'its answer could not be parsed' : error);
+  return new ProviderFailure(isUnparsed ? 'its answer could not be parsed' : error);
+}
+
+/** The `prompt` that makes the provider ask who is there. Google has no `login`; many have no `select_account`. */
+function promptForAnother(metadata: client.ServerMetadata, usual = ''): string {
+  const offered = [metadata.prompt_values_supported].flat().includes('select_account');
+  if (!offered && metadata.issuer !== 'https://accounts.google.com') return 'login';
+  return usual.split(' ').includes('consent') ? 'select_account consent' : 'select_account';
 }
 
 // RFC 6749 reads a missing `scope` as "all that was asked for", but some providers never send one.
@@ -53,25 +87,24 @@ function grantedScopes(answer: client.TokenEndpointResponse): string[] | undefin
 
 /** An OpenID Connect provider. It is first called when someone signs in. */
 export class OidcProvider implements AccountSource {
-  readonly #settings: OidcSettings;
-  readonly #verifier: JwtVerifier;
-  readonly #web: WebClient;
+  readonly #parts: OidcProviderParts;
   readonly #stamp: string;
   readonly #exchanges = new Semaphore(EXCHANGES);
   readonly #discoveries = new SingleFlight<Discovered>();
   #known: { discovered: Discovered; until: number } | undefined;
 
-  constructor(settings: OidcSettings, verifier: JwtVerifier, web: WebClient) {
-    this.#settings = settings;
-    this.#verifier = verifier;
-    this.#web = web;
+  constructor(parts: OidcProviderParts) {
+    const { settings } = parts;
+    this.#parts = parts;
     this.#stamp = stampOf('oidc', settings.issuer ?? settings.endpoint ?? '', settings.client_id);
   }
 
-  async signInUrl({ state, nonce, verifier, redirectUri }: Flow): Promise<string> {
+  async signInUrl({ state, nonce, verifier, redirectUri }: Flow, asAnother: boolean): Promise<string> {
     const { config } = await this.#discover();
-    const { scopes } = this.#settings;
+    const { scopes, auth_params: further } = this.#parts.settings;
     const parameters = {
+      ...further,
+      ...(asAnother && { prompt: promptForAnother(config.serverMetadata(), further?.prompt) }),
       state,
       nonce,
       redirect_uri: redirectUri,
@@ -82,7 +115,7 @@ export class OidcProvider implements AccountSource {
     try {
       return client.buildAuthorizationUrl(config, parameters).href;
     } catch (error) {
-      return translate(error);
+      throw translate(error, []);
     }
   }
 
@@ -91,70 +124,173 @@ export class OidcProvider implements AccountSource {
     const checks = { expectedState: flow.state, expectedNonce: flow.nonce, pkceCodeVerifier: flow.verifier };
     const callback = Object.assign(new URL(flow.redirectUri), { search });
     return this.#exchanges.run(async () => {
-      const { config, methods } = await this.#discover();
-      const answer = await methods
-        .ask((method) => client.authorizationCodeGrant(method, callback, checks).catch(translate))
-        .catch(blameGateway);
+      const answer = await this.#grant(callback.searchParams.get('code') ?? '', (method) =>
+        client.authorizationCodeGrant(method, callback, checks),
+      ).catch(blameGateway);
       const tokens = { ...tokensIn(answer), id: answer.id_token };
-      const username = this.#verifier.hasCheckFor(tokens.access)
-        ? (await verifyIssued(this.#verifier, tokens)).identity.user.username
-        : await this.#nameOf(config, answer);
-      return { stamp: this.#stamp, username, scopes: grantedScopes(answer), tokens };
+      const { verifier, wantedClaims } = this.#parts;
+      const checked = verifier.hasCheckFor(tokens.access) ? await verifyIssued(verifier, tokens) : undefined;
+      const user = checked?.identity.user;
+      const tokenClaims = this.#claimsOf(tokens);
+      const name = user?.username ?? usernameIn(tokenClaims) ?? '';
+      // Some providers keep all but `sub` for userinfo, and it may say that an address which names the user is unverified.
+      const lacksName = !user && name === tokenClaims.sub;
+      const names = [...new Set([...wantedClaims, ...(name === tokenClaims.email ? ['email'] : [])])].filter(
+        (claim) => !isSettled(claim, tokenClaims),
+      );
+      const userinfo = lacksName || names.length > 0 ? await this.#userinfo(tokens) : {};
+      const betterName = lacksName ? usernameIn({ ...tokenClaims, ...userinfo }) : undefined;
+      return {
+        stamp: this.#stamp,
+        username: betterName ?? name,
+        scopes: grantedScopes(answer),
+        tokens,
+        claims: names.length > 0 ? claimsToKeep({ names, userinfo, tokenClaims }) : undefined,
+      };
     });
   }
 
   async refresh(account: Account, refreshToken: string): Promise<Account> {
-    const { methods } = await this.#discover();
-    const answer = await methods
-      .ask((method) => client.refreshTokenGrant(method, refreshToken).catch(translate))
-      .catch(keepSessionOnClientError);
+    const answer = await this.#grant(refreshToken, (method) =>
+      client.refreshTokenGrant(method, refreshToken),
+    ).catch(keepSessionOnClientError);
     const id = answer.id_token ?? account.tokens?.id;
     if (readClaims(id).sub !== readClaims(account.tokens?.id).sub) {
       throw new Refusal('the refresh is for another user');
     }
     const tokens = { ...tokensIn(answer, account.tokens), id };
-    return { ...account, scopes: grantedScopes(answer) ?? account.scopes, tokens };
+    const renewed = { ...account, scopes: grantedScopes(answer) ?? account.scopes, tokens };
+    try {
+      const claims = await this.#claimsAfterRefresh(tokens, answer.id_token !== undefined, account.claims);
+      return { ...renewed, claims, hasStaleClaims: undefined };
+    } catch (error) {
+      // The old refresh token may be spent, so the new tokens are kept. They admit nobody until userinfo is back.
+      this.#parts.log.warn(
+        { route: this.#parts.route, reason: describeError(error) },
+        'claims could not be refreshed',
+      );
+      const refreshAt = Math.min(Date.now() + USERINFO_RETRY_MS, tokens.refreshAt ?? Infinity);
+      return { ...renewed, tokens: { ...tokens, refreshAt }, hasStaleClaims: true };
+    }
   }
 
   /** Where to end the provider's own session, if it offers that. */
   async signOutUrl({ tokens }: Account): Promise<string | undefined> {
     const { config } = await this.#discover();
     if (!config.serverMetadata().end_session_endpoint) return undefined;
-    return client.buildEndSessionUrl(config, { id_token_hint: tokens?.id ?? '' }).href;
+    const parameters = { ...this.#parts.settings.logout_params, id_token_hint: tokens?.id ?? '' };
+    return client.buildEndSessionUrl(config, parameters).href;
   }
 
   owns({ stamp }: Account): boolean {
     return stamp === this.#stamp;
   }
 
-  async identify({ username, scopes = [], tokens }: Account): Promise<Verified> {
-    const token = tokens?.access ?? '';
-    if (this.#verifier.hasCheckFor(token)) return this.#verifier.verify(token);
+  async identify(account: Account): Promise<Verified> {
+    const { settings, verifier, wantedClaims } = this.#parts;
+    const { username_claim: nameClaim, scopes_claim: scopesClaim } = settings;
+    const { tokens = { access: '' } } = account;
+    if (account.hasStaleClaims) throw new ProviderFailure('userinfo failed at the last refresh');
+    const checked = verifier.hasCheckFor(tokens.access) ? await verifier.verifyForLogin(tokens) : undefined;
+    const tokenClaims = this.#claimsOf(tokens);
+    const claims = claimsOfLogin(tokenClaims, account.claims);
+    const unknown = unknownClaims(wantedClaims, tokenClaims, account.claims);
+    const needed = unknown.find((claim) => claim === nameClaim || claim === scopesClaim);
+    if (needed) throw new Refusal(`the login is older than the need for ${needed}`);
+
+    const usual = checked?.identity.user ?? account;
+    const keepsName = !nameClaim && !isUnverifiedEmail(claims, usual.username);
+    const username = keepsName ? usual.username : usernameIn(claims, nameClaim);
+    if (username === undefined) throw new Refusal(whyNameless(claims, nameClaim ?? 'sub'));
+    const scopes = scopesClaim ? scopesIn(claims, scopesClaim) : (usual.scopes ?? []);
     return {
-      identity: identityOf({ username, scopes, claims: readClaims(tokens?.id), token }),
-      until: Infinity,
+      identity: identityOf({ username, scopes, claims, token: tokens.access }, { unknownClaims: unknown }),
+      until: checked?.until ?? Infinity,
     };
   }
 
-  // Some providers keep all but `sub` for the userinfo endpoint.
-  async #nameOf(config: client.Configuration, answer: client.TokenEndpointResponse): Promise<string> {
-    const claims = readClaims(answer.id_token);
-    const subject = String(claims.sub);
-    const name = usernameIn(claims) ?? subject;
-    if (name !== subject || !config.serverMetadata().userinfo_endpoint) return name;
+  /** The access token's claims count only where `jwt_checks` apply to it, which `identify` sees to. */
+  #claimsOf({ id, access }: Tokens): Claims {
+    const { verifier, wantedClaims } = this.#parts;
+    return claimsOfTokens(
+      wantedClaims,
+      readClaims(id),
+      verifier.hasCheckFor(access) ? readClaims(access) : {},
+    );
+  }
+
+  async #claimsAfterRefresh(
+    tokens: Tokens,
+    hasNewIdToken: boolean,
+    kept: Claims = {},
+  ): Promise<Claims | undefined> {
+    const { wantedClaims } = this.#parts;
+    const tokenClaims = this.#claimsOf(tokens);
+    const hasDoubtedName = kept.email_verified === false;
+    const names = [...new Set([...wantedClaims, ...(hasDoubtedName ? ['email'] : [])])].filter(
+      (claim) => !hasNewIdToken || !isSettled(claim, tokenClaims),
+    );
+    if (names.length === 0) return undefined;
+    const userinfo = await this.#userinfo(tokens);
+    return claimsToKeep({ names, userinfo, tokenClaims, previous: kept, isNewer: !hasNewIdToken });
+  }
+
+  async #userinfo({ access, id }: Tokens): Promise<Claims> {
+    const { config } = await this.#discover();
+    if (!config.serverMetadata().userinfo_endpoint) return {};
     try {
-      return usernameIn(await client.fetchUserInfo(config, answer.access_token, subject)) ?? name;
+      return await client.fetchUserInfo(config, access, String(readClaims(id).sub));
     } catch (error) {
-      // A token that is meant for an API is refused there, every time. An outage must not rename the user.
-      const { status, cause } = error as { status?: number; cause?: { status?: number } };
-      return [400, 401, 403, 404].includes(status ?? cause?.status ?? 0) ? name : translate(error);
+      const { status: own, cause } = error as { status?: number; cause?: { status?: number } };
+      const status = own ?? cause?.status ?? 0;
+      // An outage must neither rename the user nor pass for "no such claim".
+      if (!USERINFO_REFUSALS.includes(status)) {
+        const failure = translate(error, [access]);
+        const reason = failure instanceof ProviderFailure ? failure.cause : failure;
+        throw new ProviderFailure(new Error('userinfo failed', { cause: reason }));
+      }
+      this.#parts.log.info(
+        { route: this.#parts.route, status },
+        "userinfo refused the access token, so only the tokens' claims count",
+      );
+      return {};
     }
+  }
+
+  async #grant(
+    secret: string,
+    request: (method: client.Configuration) => Promise<client.TokenEndpointResponse>,
+  ): Promise<client.TokenEndpointResponse> {
+    const { methods } = await this.#discover();
+    const secrets = [secret, this.#parts.settings.client_secret];
+    return methods.ask((method) =>
+      request(method).catch((error: unknown) => Promise.reject(translate(error, secrets))),
+    );
   }
 
   async #discover(): Promise<Discovered> {
     if (this.#known && this.#known.until > Date.now()) return this.#known.discovered;
-    const discovered = await this.#discoveries.run('metadata', () => discover(this.#settings, this.#web));
+    const discovered = await this.#discoveries.run('metadata', async () => {
+      const found = await discover(this.#parts.settings, this.#parts.web);
+      this.#checkIssuer(found.config.serverMetadata().issuer);
+      return found;
+    });
     this.#known = { discovered, until: Date.now() + METADATA_MS };
     return discovered;
+  }
+
+  #checkIssuer(issuer: string): void {
+    const { route, auth, log } = this.#parts;
+    if (issuer.includes(TENANT_MARK) && !auth.allow?.claims?.tid) {
+      throw new ProviderFailure('its issuer stands for every tenant; list yours in auth.allow.claims.tid');
+    }
+    const issuers = auth.jwt_checks.map((check) => check.issuer);
+    const twin = issuer.endsWith('/') ? issuer.slice(0, -1) : `${issuer}/`;
+    if (issuers.includes(twin) && !issuers.includes(issuer)) {
+      log.warn(
+        { route, issuer },
+        "an issuer in jwt_checks differs from the provider's by a last slash, so it is never used",
+      );
+    }
   }
 }

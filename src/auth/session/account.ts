@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Verified } from '../identity.js';
+import type { Claims } from '../jwt/claims.js';
 
 /** What an identity provider handed out. Times are in milliseconds since 1970. */
 export interface Tokens {
@@ -18,6 +19,10 @@ export interface Account {
   username: string;
   scopes?: string[];
   tokens?: Tokens;
+  /** The claims from userinfo that the config reads: see provider/login-claims.ts. */
+  claims?: Claims;
+  /** userinfo failed at the last refresh, so `claims` may be out of date. */
+  hasStaleClaims?: true;
 }
 
 /** One way to sign in. Its methods reject with a Refusal when the account is no longer good. */

@@ -1,6 +1,6 @@
 import type { Exchange } from '../../http/exchange.js';
 import { ProviderFailure } from '../refusal.js';
-import { NAME_SUFFIX_MARK } from './cookie-names.js';
+import { isInDomain, NAME_SUFFIX_MARK } from './cookie-names.js';
 
 /** Browsers drop a cookie whose name and value pass 4,096 bytes. */
 const PIECE_BYTES = 3900;
@@ -16,8 +16,11 @@ function pieceName(name: string, index: number): string {
 export class CookieJar {
   readonly #exchange: Exchange;
   readonly #pairs: readonly string[];
+  readonly #domain: string | undefined;
 
-  constructor(exchange: Exchange) {
+  /** Cookies are set for `domain` and its subdomains, if the request is for one of these. */
+  constructor(exchange: Exchange, domain?: string) {
+    this.#domain = domain;
     this.#exchange = exchange;
     this.#pairs = exchange.ctx.req.headers.cookie?.split(';').map((pair) => pair.trim()) ?? [];
   }
@@ -59,7 +62,9 @@ export class CookieJar {
 
   #send(name: string, value: string, seconds: number): void {
     const { ctx, client } = this.#exchange;
-    const attributes = `Path=${client.prefix || '/'}; Max-Age=${seconds}; HttpOnly; SameSite=Lax`;
+    // A browser would drop a cookie for a domain that the host is not in.
+    const domain = isInDomain(client.host, this.#domain) ? `Domain=${this.#domain}; ` : '';
+    const attributes = `${domain}Path=${client.prefix || '/'}; Max-Age=${seconds}; HttpOnly; SameSite=Lax`;
     ctx.append(
       'Set-Cookie',
       `${name}=${value}; ${attributes}${client.protocol === 'https' ? '; Secure' : ''}`,

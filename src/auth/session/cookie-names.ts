@@ -1,17 +1,37 @@
+import type { AuthSettings } from '../../config/schema/auth.js';
 import type { RouteSettings } from '../../config/schema/route.js';
+import { splitHost } from '../../routing/hosts.js';
 
 const PREFIX = 'auth-';
 /** After it, a name tells a further piece of the login cookie, or a sign-in that is under way. */
 export const NAME_SUFFIX_MARK = '~';
 
-export function loginCookieName(route: string): string {
-  const escaped = encodeURIComponent(route.toWellFormed());
+/** Which routes and hosts share a login. */
+export interface SessionScope {
+  /** It names the cookie, and goes into the keys that seal it. */
+  readonly name: string;
+  readonly domain: string | undefined;
+}
+
+export function sessionScopeOf(route: string, { session }: AuthSettings): SessionScope {
+  return { name: session?.name ?? route, domain: session?.domain };
+}
+
+/** Whether a host, with or without a port, is the domain or lies below it. */
+export function isInDomain(host: string, domain: string | undefined): boolean {
+  return domain !== undefined && `.${splitHost(host).name}`.endsWith(`.${domain}`);
+}
+
+export function loginCookieName(scopeName: string): string {
+  const escaped = encodeURIComponent(scopeName.toWellFormed());
   return PREFIX + escaped.replaceAll(/[()~]/g, (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`);
 }
 
 /** Makes a function that takes the cookies of all these routes out of a `Cookie` header. */
 export function createCookieFilter(routes: readonly RouteSettings[]): (header: string) => string | undefined {
-  const names = new Set(routes.filter(({ auth }) => auth).map(({ name }) => loginCookieName(name)));
+  // A browser may still hold a cookie under the route's own name from before the route shared its login.
+  const scopes = routes.flatMap(({ name, auth }) => (auth ? [name, sessionScopeOf(name, auth).name] : []));
+  const names = new Set(scopes.map(loginCookieName));
   const isSites = (pair: string): boolean => !names.has(/^\s*([^=~\s]*)/.exec(pair)?.[1] ?? '');
   return (header) =>
     header.includes(PREFIX) ? header.split(';').filter(isSites).join(';').trimStart() || undefined : header;

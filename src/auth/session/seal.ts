@@ -7,15 +7,15 @@ const NONCE_BYTES = 12;
 const TAG_BYTES = 16;
 
 /**
- * Encrypts and authenticates JSON for one route and one purpose, as `v1.` and then nonce, ciphertext and
+ * Encrypts and authenticates JSON for one session scope and one purpose, as `v1.` and then nonce, ciphertext and
  * tag in base64url. The first key seals, and all open.
  */
 export class Seal {
   readonly #keys: readonly Buffer[];
 
-  constructor(secrets: readonly string[], route: string, purpose: string) {
+  constructor(secrets: readonly string[], scope: string, purpose: string) {
     const salt = `meldgate ${VERSION}${purpose}`;
-    this.#keys = secrets.map((secret) => Buffer.from(hkdfSync('sha256', secret, `${salt} ${route}`, '', 32)));
+    this.#keys = secrets.map((secret) => Buffer.from(hkdfSync('sha256', secret, `${salt} ${scope}`, '', 32)));
   }
 
   seal(value: unknown): string {

@@ -1,4 +1,5 @@
 import Koa from 'koa';
+import { createSession } from 'koa-session';
 import type { Exchange } from '../../http/exchange.js';
 import { CookieJar } from './cookie-jar.js';
 import type { Seal } from './seal.js';
@@ -10,23 +11,26 @@ interface SessionContext<Content> {
 
 /**
  * Cookies that hold sealed JSON and expire on the server's clock too. koa-session runs them, on an app of
- * their own as it allows one set of options for each app, and commits by hand, before an answer streams.
+ * their own as it allows one set of options for each app, and commits by hand, before a response streams.
  */
 export class SealedCookies<Content> {
-  readonly #seal: Seal;
-  #app: Promise<Koa> | undefined;
+  readonly #app = new Koa();
+  readonly #domain: string | undefined;
 
-  constructor(seal: Seal) {
-    this.#seal = seal;
+  constructor(seal: Seal, domain?: string) {
+    const encode = (session: unknown): string => seal.seal(session);
+    const decode = (text: string): unknown => seal.open(text);
+    createSession({ autoCommit: false, signed: false, encode, decode }, this.#app);
+    this.#domain = domain;
   }
 
   /** Undefined when the cookie is missing, damaged, foreign or expired. */
-  async read(exchange: Exchange, name: string): Promise<Content | undefined> {
-    return (await this.#sessionOf(exchange, name)).content;
+  read(exchange: Exchange, name: string): Content | undefined {
+    return this.#sessionOf(exchange, name).content;
   }
 
   async write(exchange: Exchange, name: string, content: Content, lifetimeMs: number): Promise<void> {
-    const session = await this.#sessionOf(exchange, name);
+    const session = this.#sessionOf(exchange, name);
     session.content = content;
     // koa-session takes zero for a day.
     session.maxAge = Math.max(1, lifetimeMs);
@@ -34,24 +38,14 @@ export class SealedCookies<Content> {
   }
 
   remove(exchange: Exchange, name: string): void {
-    new CookieJar(exchange).set(name, '');
+    new CookieJar(exchange, this.#domain).set(name, '');
   }
 
-  async #sessionOf(exchange: Exchange, name: string): Promise<SessionContext<Content>['session']> {
-    const app = await (this.#app ??= this.#createApp());
-    const context = Object.assign(app.createContext(exchange.ctx.req, exchange.ctx.res), {
-      cookies: new CookieJar(exchange),
+  #sessionOf(exchange: Exchange, name: string): SessionContext<Content>['session'] {
+    const context = Object.assign(this.#app.createContext(exchange.ctx.req, exchange.ctx.res), {
+      cookies: new CookieJar(exchange, this.#domain),
     }) as unknown as SessionContext<Content>;
     context.sessionOptions.key = name;
     return context.session;
-  }
-
-  async #createApp(): Promise<Koa> {
-    const { createSession } = await import('koa-session');
-    const app = new Koa();
-    const encode = (session: unknown): string => this.#seal.seal(session);
-    const decode = (text: string): unknown => this.#seal.open(text);
-    createSession({ autoCommit: false, signed: false, encode, decode }, app);
-    return app;
   }
 }

@@ -6,16 +6,18 @@ import { VerifiedCache, type Verified } from '../identity.js';
 import { Refusal } from '../refusal.js';
 import type { Account, AccountSource } from './account.js';
 import { CookieJar } from './cookie-jar.js';
-import { loginCookieName } from './cookie-names.js';
+import { loginCookieName, type SessionScope } from './cookie-names.js';
 import { Seal } from './seal.js';
 import { SealedCookies } from './sealed-cookies.js';
 import { dueAt, hasExpiredTokens, type Session } from './session.js';
 import { TokenRefresher } from './token-refresher.js';
 
 export interface SessionsParts {
-  route: string;
+  scope: SessionScope;
   keys: readonly string[];
   lifetimeMs: number;
+  /** Services get the access token, so a login that can't refresh it ends with it. */
+  needsLiveToken: boolean;
   sources: readonly AccountSource[];
   store: Store;
   log: Log;
@@ -25,7 +27,7 @@ interface OpenSession extends Verified {
   session: Session;
 }
 
-/** The logins of one route, each held by a cookie. */
+/** The logins that one route accepts, each held by a cookie. */
 export class Sessions {
   readonly #parts: SessionsParts;
   readonly #name: string;
@@ -34,11 +36,11 @@ export class Sessions {
   readonly #cache = new VerifiedCache<OpenSession>();
 
   constructor(parts: SessionsParts) {
-    const { route, keys, store, log } = parts;
+    const { scope, keys, store, log } = parts;
     this.#parts = parts;
-    this.#name = loginCookieName(route);
-    this.#cookies = new SealedCookies(new Seal(keys, route, 'login'));
-    this.#refresher = new TokenRefresher(store, new Seal(keys, route, 'tokens'), log);
+    this.#name = loginCookieName(scope.name);
+    this.#cookies = new SealedCookies(new Seal(keys, scope.name, 'login'), scope.domain);
+    this.#refresher = new TokenRefresher(store, new Seal(keys, scope.name, 'tokens'), log);
   }
 
   /** The text of the request's login cookie, if it has one. */
@@ -52,6 +54,17 @@ export class Sessions {
     if (!known) return this.#open(exchange, cookie);
     const isLive = this.#parts.store.isLive(known.session);
     return isLive === true ? known : demandLive(isLive).then(() => known);
+  }
+
+  /** Whether the request carries a login that is still good. */
+  async isSignedIn(exchange: Exchange): Promise<boolean> {
+    const cookie = this.cookieOf(exchange);
+    try {
+      return cookie !== undefined && Boolean(await this.verify(exchange, cookie));
+    } catch (error) {
+      if (error instanceof Refusal) return false;
+      throw error;
+    }
   }
 
   async start(exchange: Exchange, account: Account): Promise<void> {
@@ -73,14 +86,14 @@ export class Sessions {
   }
 
   async #endCarried(exchange: Exchange): Promise<Session | undefined> {
-    const session = await this.#cookies.read(exchange, this.#name);
+    const session = this.#cookies.read(exchange, this.#name);
     if (session) await this.#parts.store.endSession(session);
     return session;
   }
 
   async #open(exchange: Exchange, cookie: string): Promise<Verified> {
-    const { store, sources, lifetimeMs } = this.#parts;
-    const carried = await this.#cookies.read(exchange, this.#name);
+    const { store, sources, lifetimeMs, needsLiveToken } = this.#parts;
+    const carried = this.#cookies.read(exchange, this.#name);
     if (!carried) throw new Refusal('the login cookie is damaged, expired or sealed with another key');
     // A shorter `session_ttl` holds for logins that were made before it, too.
     const endsAt = Math.min(carried.endsAt, carried.startedAt + lifetimeMs);
@@ -92,9 +105,14 @@ export class Sessions {
     const isDue = carried.account.tokens?.refresh !== undefined && dueAt(carried) <= Date.now();
     const session = isDue ? await this.#refresher.renew(carried, source) : carried;
     if (session !== carried) await this.#send(exchange, session);
-    if (hasExpiredTokens(session)) throw new Refusal("the session's token has expired");
+    const endsWithToken = needsLiveToken || session.account.tokens?.refresh !== undefined;
+    if (endsWithToken && hasExpiredTokens(session)) throw new Refusal("the session's token has expired");
     const { identity, until } = await source.identify(session.account);
-    const opened = { session, identity, until: Math.min(until, endsAt, dueAt(session)) };
+    const opened = {
+      session,
+      identity,
+      until: Math.min(until, endsAt, endsWithToken ? dueAt(session) : Infinity),
+    };
     // The header counts twice: once as it came, and once for what was sealed in it.
     if (!isDue) this.#cache.set(cookie, opened, 2 * (exchange.ctx.req.headers.cookie?.length ?? 0));
     return opened;

@@ -1,0 +1,57 @@
+import type { Exchange, Identity } from '../http/exchange.js';
+import { wantsHtml } from '../http/pages.js';
+import type { Protection } from './assemble.js';
+import { returnUrl, type RequestLine } from './pages/urls.js';
+import { shortfallOf, type Requirement } from './policy/conditions.js';
+import { ALLOWED, DENIED, type Decision, type EventualDecision } from './policy/decision.js';
+import { Refusal } from './refusal.js';
+
+/**
+ * Identifies the caller, and holds them to a requirement. To refuse, it either throws an HttpProblem, or answers with
+ * a page and gives DENIED. `forwarded` is the request that another proxy asks about, in forward auth.
+ */
+export function enforce(
+  protection: Protection,
+  exchange: Exchange,
+  requirement: Requirement,
+  forwarded?: RequestLine,
+): EventualDecision {
+  const identity = protection.chain.identify(exchange);
+  if (identity instanceof Promise)
+    return identity.then((found) => judge(protection, exchange, found, requirement, forwarded));
+  return judge(protection, exchange, identity, requirement, forwarded);
+}
+
+function judge(
+  protection: Protection,
+  exchange: Exchange,
+  identity: Identity | undefined,
+  requirement: Requirement,
+  forwarded: RequestLine | undefined,
+): EventualDecision {
+  if (!identity) return askToSignIn(protection, exchange, forwarded);
+  const shortfall = shortfallOf(identity, requirement);
+  if (!shortfall) return ALLOWED;
+  if (shortfall.claim !== undefined && identity.unknownClaims?.includes(shortfall.claim)) {
+    protection.logRefusal(exchange, new Refusal(`the login is older than the need for ${shortfall.claim}`));
+    return askToSignIn(protection, exchange, forwarded);
+  }
+  const problem = protection.challenges.forbidden(exchange, identity, shortfall);
+  const views = protection.signIn?.views;
+  if (!views || !wantsHtml(exchange.ctx)) throw problem;
+  views.sendRefusal(exchange, identity.user.username, returnUrl(exchange, forwarded));
+  return DENIED;
+}
+
+async function askToSignIn(
+  { signIn, challenges }: Protection,
+  exchange: Exchange,
+  forwarded: RequestLine | undefined,
+): Promise<Decision> {
+  const pages = signIn?.pages;
+  if (!forwarded && (await pages?.takeStrayForm(exchange))) return DENIED;
+  const problem = challenges.unauthorised(exchange);
+  if (!pages || !wantsHtml(exchange.ctx)) throw problem;
+  await pages.invite(exchange, problem, forwarded);
+  return DENIED;
+}
