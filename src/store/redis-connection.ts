@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import { isIP } from 'node:net';
-import { unescape } from 'node:querystring';
-import { Redis, type RedisOptions } from 'ioredis';
+import type { ConnectionOptions } from 'node:tls';
+import { Cluster, Redis, type RedisOptions } from 'ioredis';
+import type { RedisLocation } from '../config/redis-location.js';
 import { createTrust } from '../config/trust.js';
 import type { Log } from '../observe/log.js';
 
@@ -9,59 +10,169 @@ const COMMAND_TIMEOUT_MS = 1000;
 const SILENCE_MS = 2000;
 const RECONNECT_MS = 250;
 
-// ioredis would take any option from the URL's query, and sends no server name over TLS.
-function addressOf(location: string): RedisOptions {
-  const url = new URL(location);
-  const host = url.hostname.replace(/^\[(.*)\]$/, '$1');
-  const ca = url.searchParams.get('ca') ?? undefined;
-  return {
-    host,
-    port: Number(url.port || 6379),
-    db: Number(url.pathname.slice(1)) || 0,
-    username: unescape(url.username),
-    password: unescape(url.password),
-    ...(url.protocol === 'rediss:' && {
-      tls: { ...createTrust({ ca }), servername: isIP(host) ? undefined : host },
-    }),
-  };
+export interface RedisConnection {
+  redis: Redis | Cluster;
+  isUp: () => boolean;
+  close: () => void;
 }
 
-/** A connection that fails fast, queues nothing and reconnects by itself. Redis need not be up yet. */
-export async function connectToRedis(
-  location: string,
-  log: Log,
-): Promise<{ redis: Redis; close: () => void }> {
-  const redis = new Redis({
-    ...addressOf(location),
+/** Logs the start and the end of an outage, once each. */
+class OutageLog {
+  readonly #log: Log;
+  #isReported = false;
+
+  constructor(log: Log) {
+    this.#log = log;
+  }
+
+  down({ message, code }: NodeJS.ErrnoException): void {
+    if (!this.#isReported) this.#log.error({ reason: message || code }, 'the store is down');
+    this.#isReported = true;
+  }
+
+  up(): void {
+    if (this.#isReported) this.#log.info('the store is up again');
+    this.#isReported = false;
+  }
+}
+
+function tlsOptions({ usesTls, ca }: RedisLocation): ConnectionOptions | undefined {
+  return usesTls ? createTrust({ ca }) : undefined;
+}
+
+// ioredis never gets the URL itself, because it would take any option from its query.
+function serverOptions(location: RedisLocation): Omit<RedisOptions, 'replyMapping'> {
+  return {
+    username: location.username,
+    password: location.password,
+    tls: tlsOptions(location),
     protocol: 2,
-    enableOfflineQueue: false,
     autoResendUnfulfilledCommands: false,
     maxRetriesPerRequest: 0,
     commandTimeout: COMMAND_TIMEOUT_MS,
     connectTimeout: SILENCE_MS,
     socketTimeout: SILENCE_MS,
     disconnectTimeout: 0,
+  };
+}
+
+function addressOptions(location: RedisLocation): RedisOptions {
+  const { topology, nodes, primaryName, sentinelPassword } = location;
+  const tls = tlsOptions(location);
+  if (topology === 'single') {
+    const { host = '', port } = nodes[0] ?? {};
+    // ioredis sends no server name by itself.
+    return { host, port, tls: tls && { ...tls, servername: isIP(host) ? undefined : host } };
+  }
+  return {
+    sentinels: nodes,
+    name: primaryName,
+    sentinelPassword,
+    sentinelTLS: tls,
+    enableTLSForSentinelMode: location.usesTls,
+    sentinelCommandTimeout: COMMAND_TIMEOUT_MS,
+    sentinelRetryStrategy: () => RECONNECT_MS,
+    sentinelReconnectStrategy: () => SILENCE_MS,
+    // A primary that was replaced takes writes for some seconds more, and those are lost.
+    failoverDetector: true,
+  };
+}
+
+/** One server: at a fixed address, or the one that the sentinels name. */
+async function connectToPrimary(location: RedisLocation, outage: OutageLog): Promise<RedisConnection> {
+  const redis = new Redis({
+    ...serverOptions(location),
+    ...addressOptions(location),
+    db: location.db,
+    enableOfflineQueue: false,
     retryStrategy: () => RECONNECT_MS,
     // After a failover, the address leads to the new primary only on a new connection.
     reconnectOnError: ({ message }) => message.startsWith('READONLY'),
   });
-  let isReported = false;
-  redis.on('error', ({ message, code }: NodeJS.ErrnoException) => {
-    if (!isReported) log.error({ reason: message || code }, 'the store is down');
-    isReported = true;
+  // Sentinels often share the servers' password, but one that has none refuses a client that sends a user.
+  // So it is sent only once a sentinel has asked, and that first failed round is no outage.
+  let wasAskedForPassword = false;
+  redis.on('sentinelError', ({ message }: Error) => {
+    if (!message.includes('NOAUTH') || redis.options.sentinelPassword !== undefined) return;
+    redis.options.sentinelUsername = location.username;
+    redis.options.sentinelPassword = location.password;
+    wasAskedForPassword = true;
   });
-  redis.on('ready', () => {
-    if (isReported) log.info('the store is up again');
-    isReported = false;
+  redis.on('error', (error) => {
+    if (!wasAskedForPassword) outage.down(error);
+    wasAskedForPassword = false;
   });
-  // A connection that hangs is noticed only while it owes an answer.
+  redis.on('ready', () => outage.up());
+  // A connection that hangs is noticed only while it owes a reply.
   const heartbeat = setInterval(() => void redis.ping().catch(() => {}), SILENCE_MS).unref();
   await once(redis, 'ready', { signal: AbortSignal.timeout(SILENCE_MS) }).catch(() => {});
   return {
     redis,
+    isUp: () => redis.status === 'ready',
     close() {
       clearInterval(heartbeat);
       redis.disconnect();
     },
   };
+}
+
+/** The store counts as up while every primary answers, since each holds some of the logins. */
+async function connectToCluster(location: RedisLocation, outage: OutageLog): Promise<RedisConnection> {
+  const cluster = new Cluster(location.nodes, {
+    redisOptions: serverOptions(location),
+    enableOfflineQueue: false,
+    // The ready check of ioredis hides why a cluster is down; `probe` does that job.
+    enableReadyCheck: false,
+    retryDelayOnClusterDown: 0,
+    clusterRetryStrategy: () => RECONNECT_MS,
+    // A certificate is checked against the name, so the name must not be swapped for its address.
+    dnsLookup: (host, done) => done(null, host),
+  });
+  let isWhole = false;
+  let hasLostNode = false;
+  let isClosed = false;
+  let lastNodeError: Error | undefined;
+
+  async function probe(): Promise<void> {
+    try {
+      if (cluster.status !== 'ready') throw lastNodeError ?? new Error('no node of the cluster answers');
+      lastNodeError = undefined;
+      // ioredis forgets a node whose connection ends, and learns of its successor only from the slots.
+      if (hasLostNode || !isWhole) await new Promise((resolve) => cluster.refreshSlotsCache(resolve));
+      hasLostNode = false;
+      const states = await Promise.all(cluster.nodes('master').map((node) => node.cluster('INFO')));
+      isWhole = states.length > 0 && states.every((state) => state.includes('cluster_state:ok'));
+      if (!isWhole) throw new Error('some slots of the cluster have no primary');
+      outage.up();
+    } catch (error) {
+      isWhole = false;
+      if (!isClosed) outage.down(error as Error);
+    }
+  }
+
+  // The cluster's own errors say only that a connection closed. A node's own connection tells why.
+  cluster.on('error', () => {});
+  cluster.on('+node', (node: Redis) => {
+    if (cluster.status !== 'connecting') return;
+    node.once('error', (error) => (lastNodeError = error));
+    node.connect().catch(() => {});
+  });
+  cluster.on('-node', () => (hasLostNode = true));
+  const heartbeat = setInterval(() => void probe(), SILENCE_MS).unref();
+  await once(cluster, 'ready', { signal: AbortSignal.timeout(SILENCE_MS) }).then(probe, () => {});
+  return {
+    redis: cluster,
+    isUp: () => isWhole && cluster.status === 'ready',
+    close() {
+      isClosed = true;
+      clearInterval(heartbeat);
+      cluster.disconnect();
+    },
+  };
+}
+
+/** A connection that fails fast, queues nothing and reconnects by itself. Redis need not be up yet. */
+export function connectToRedis(location: RedisLocation, log: Log): Promise<RedisConnection> {
+  const connect = location.topology === 'cluster' ? connectToCluster : connectToPrimary;
+  return connect(location, new OutageLog(log));
 }

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import type { RedisLocation } from '../config/redis-location.js';
 import type { Log } from '../observe/log.js';
 import { connectToRedis } from './redis-connection.js';
 import { SingleFlight } from './single-flight.js';
@@ -6,10 +7,11 @@ import { StoreDown, type Store } from './store.js';
 
 /** The version covers the layout of every key and value. */
 const PREFIX = 'meldgate:v1:';
-/** How long Redis's word that a login is live is believed, and so how late another replica's logout holds. */
+/** How long a login that Redis found is not looked up again. Another replica's logout can take this long to hold. */
 const LIVE_CACHE_MS = 500;
 const MAX_LIVE_CACHE_ENTRIES = 20_000;
 
+// Every command and script names one key, so a cluster may spread the keys as it likes.
 const COUNT = `
   local count = redis.call('INCR', KEYS[1])
   if count == 1 then redis.call('PEXPIRE', KEYS[1], ARGV[1]) end
@@ -31,11 +33,10 @@ function ask<Answer>(command: Promise<Answer>): Promise<Answer> {
 }
 
 /** The store of many replicas. It lists logins, not logouts, so that lost data revives no cookie. */
-export async function openRedisStore(location: string, log: Log): Promise<Store> {
-  const { redis, close } = await connectToRedis(location, log);
+export async function openRedisStore(location: RedisLocation, log: Log): Promise<Store> {
+  const { redis, isUp, close } = await connectToRedis(location, log);
   const liveUntil = new LRUCache<string, number>({ max: MAX_LIVE_CACHE_ENTRIES });
   const lookUps = new SingleFlight<boolean>();
-  const isUp = (): boolean => redis.status === 'ready';
 
   async function lookUp(id: string): Promise<boolean> {
     const askedAt = performance.now();

@@ -1,65 +1,12 @@
-import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { openStore } from '../../src/store/open.js';
-import { StoreDown, type Store } from '../../src/store/store.js';
+import { describe, expect, it, vi } from 'vitest';
+import { StoreDown } from '../../src/store/store.js';
 import { describeWith } from '../support/needs.js';
 import { bePatientWithRedis, startRedis } from '../support/redis.js';
-
-const SOON = { timeout: 15_000 };
-const MINUTE = 60_000;
-
-async function open(location: string) {
-  const log = { info: vi.fn(), error: vi.fn() };
-  const store = await openStore(location, log as never);
-  onTestFinished(() => store.close());
-  return { store, log };
-}
-
-function loginOf(id: string, startedAt = Date.now()) {
-  return { id, startedAt, endsAt: Date.now() + MINUTE };
-}
+import { BEHAVIOURS, loginOf, MINUTE, open, openReady, SOON } from './suite.js';
 
 function behavesAsAStore(locate: () => Promise<string>) {
-  async function ready(): Promise<Store> {
-    const { store } = await open(await locate());
-    await expect.poll(() => store.isUp, SOON).toBe(true);
-    return store;
-  }
-
-  it('keeps a value for its time', async () => {
-    const store = await ready();
-    await store.set('kept', 'é', MINUTE);
-    await store.set('brief', 'x', 0.5);
-    expect([await store.get('kept'), await store.get('none')]).toEqual(['é', undefined]);
-    await expect.poll(() => store.get('brief'), SOON).toBeUndefined();
-  });
-
-  it('gives a claim to one of those who race, until it runs out', async () => {
-    const store = await ready();
-    const claims = await Promise.all(['a', 'b', 'c'].map((value) => store.claim('lock', value, MINUTE)));
-    expect([claims, await store.get('lock')]).toEqual([[true, false, false], 'a']);
-    await store.claim('brief', 'a', 1);
-    await expect.poll(() => store.claim('brief', 'b', MINUTE), SOON).toBe(true);
-  });
-
-  it('counts in fixed windows, and takes back no more than was counted', async () => {
-    const store = await ready();
-    await store.uncount('hits');
-    const hits = await Promise.all([1, 2, 3].map(() => store.count('hits', MINUTE)));
-    expect(hits.map(({ count }) => count)).toEqual([1, 2, 3]);
-    await store.uncount('hits');
-    const { count, resetInMs } = await store.count('hits', 10 * MINUTE);
-    expect([count, resetInMs > 0 && resetInMs <= MINUTE]).toEqual([3, true]);
-    await store.count('brief', 20);
-    await expect.poll(async () => (await store.count('brief', 20)).count, SOON).toBe(1);
-  });
-
-  it('ends one login and no other', async () => {
-    const store = await ready();
-    const [first, second] = [loginOf('first'), loginOf('second')];
-    for (const session of [first, second]) await store.startSession(session);
-    expect(await store.isLive(first)).toBe(true);
-    await store.endSession(first);
-    expect([await store.isLive(first), await store.isLive(second)]).toEqual([false, true]);
+  it.each(BEHAVIOURS)('%s', async (_name, expectBehaviour) => {
+    await expectBehaviour((await openReady(await locate())).store);
   });
 }
 

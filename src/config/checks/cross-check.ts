@@ -1,3 +1,4 @@
+import { parseRedisLocation } from '../redis-location.js';
 import { hasSessions } from '../schema/auth.js';
 import { checkTls, readCertificate } from './certificates.js';
 import { attempt, checkUnique, type ConfigDraft, type ExtensionNames, type Problems } from './draft.js';
@@ -13,7 +14,7 @@ export function* crossCheck(config: ConfigDraft, names: ExtensionNames): Problem
       message: 'is needed to seal login cookies; use 32 random characters or more',
     };
   }
-  const storeCa = URL.canParse(server.store ?? '') && new URL(server.store ?? '').searchParams.get('ca');
+  const storeCa = parseRedisLocation(server.store ?? '')?.ca;
   if (storeCa) yield* attempt(['server', 'store'], () => readCertificate(storeCa));
   yield* checkUnique(routes, 'name', ['routes']);
   for (const [index, route] of routes.entries()) {
