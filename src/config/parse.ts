@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 import { crossCheck } from './checks/cross-check.js';
-import type { ConfigDraft, ExtensionNames } from './checks/draft.js';
+import type { ConfigDraft, ExtensionNames, Route } from './checks/draft.js';
 import {
   ConfigError,
   describeProblems,
@@ -40,8 +40,9 @@ export interface ParsedConfig {
 /** Checks a config, from a file or from code, and throws a ConfigError with every problem. */
 export function parseConfig(input: unknown, options: ParseOptions = {}): ParsedConfig {
   const problems = [...(options.problems ?? [])];
-  const draft = (tidy(configSchema, input, [], { folder: options.folder ?? '.', problems }) ??
+  const written = (tidy(configSchema, input, [], { folder: options.folder ?? '.', problems }) ??
     {}) as ConfigDraft;
+  const draft = { ...written, ...(written.routes && { routes: written.routes.map(liftLoneScopes) }) };
   const result = configSchema.safeParse(draft, { reportInput: true });
   problems.push(...(result.error?.issues ?? []).flatMap((issue) => explain(issue, [])));
   const { strategies = [], authenticators = [] } =
@@ -58,8 +59,18 @@ export function parseConfig(input: unknown, options: ParseOptions = {}): ParsedC
   if (!result.success || problems.length > 0) {
     throw new ConfigError(describeProblems(firstForEachKey(problems), options.origin));
   }
-  const warnings = describeProblems([...findWarnings(result.data)], options.origin);
+  const warnings = describeProblems([...findWarnings(result.data, written)], options.origin);
   return { config: draft as Config, settings: result.data, warnings };
+}
+
+/**
+ * From its release 1.117.4 on, aggregadantur demands `oauth2.scopes` of OIDC users too, so its configs have an
+ * `oauth2` that holds nothing else. That is no password grant, and the list is read as `auth.scopes`.
+ */
+function liftLoneScopes(route: Route | undefined): Route | undefined {
+  const { oauth2: { scopes = [], ...grant } = {}, ...auth } = route?.auth ?? {};
+  if (!auth.oidc || scopes.length === 0 || Object.values(grant).some(Boolean)) return route;
+  return { ...route, auth: { ...auth, scopes: [...(auth.scopes ?? []), ...scopes] } };
 }
 
 function extensionsNamedIn({ routes = [] }: ConfigDraft): ExtensionNames {

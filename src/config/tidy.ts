@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import { closest, distance } from 'fastest-levenshtein';
 import { z } from 'zod';
 import { isPem } from './keys.js';
+import { counterpartOf } from './oauth2-proxy.js';
 import type { KeyPath, Problem } from './problems.js';
 
 interface Walk {
@@ -30,8 +31,12 @@ export function tidy(schema: z.core.$ZodType, value: unknown, path: KeyPath, wal
   if (schema instanceof z.ZodObject || schema instanceof z.ZodRecord)
     return tidyMapping(schema, value, path, walk);
   if (schema instanceof z.ZodCustom) return value;
-  if (typeof value === 'object' || typeof value === 'function')
-    return refuse('must be a single value', path, walk);
+  if (typeof value === 'object' || typeof value === 'function') {
+    // YAML reads an unquoted {caller.username} as a block with one empty key.
+    const isBraced = !Array.isArray(value) && Object.values(value).includes(null);
+    const hint = isBraced ? '; put quotes around text that starts with {' : '';
+    return refuse(`must be a single value${hint}`, path, walk);
+  }
   return tidyScalar(schema, value as string | number | boolean, path, walk);
 }
 
@@ -67,9 +72,8 @@ function tidyMapping(schema: z.ZodObject | z.ZodRecord, value: unknown, path: Ke
     const known = Object.hasOwn(shape, key) ? shape[key] : undefined;
     const childSchema = schema instanceof z.ZodRecord ? schema.valueType : known;
     if (childSchema) {
-      // An `auth` that lost its lines must not read as "no login".
-      const isBlankAuth = key === 'auth' && known && (child === null || child === '');
-      entries.push([key, tidy(childSchema, isBlankAuth ? {} : child, [...path, key], walk)]);
+      const isBlank = child === null || child === '';
+      entries.push([key, (isBlank ? tidyBlank : tidy)(childSchema, child, [...path, key], walk)]);
     } else {
       refuse(unknownKey(key, Object.keys(shape)), [...path, key], walk);
     }
@@ -77,9 +81,23 @@ function tidyMapping(schema: z.ZodObject | z.ZodRecord, value: unknown, path: Ke
   return Object.fromEntries(entries.filter(([, child]) => child !== undefined));
 }
 
+/** A key without a value counts as absent, except where its absence would let more through. */
+function tidyBlank(schema: z.core.$ZodType, value: unknown, path: KeyPath, walk: Walk): unknown {
+  const [, , block, ...inner] = path;
+  if (block === 'auth' && (inner.length === 0 || inner.at(-1) === 'allow'))
+    return tidy(schema, {}, path, walk);
+  if (block === 'auth' && inner.includes('allow'))
+    return refuse('is empty; fill it in or remove it', path, walk);
+  // A header rule without a value removes the header.
+  const isHeaderRule = ['request_headers', 'response_headers'].includes(String(path.at(-2)));
+  return tidy(schema, isHeaderRule ? '' : value, path, walk);
+}
+
 function unknownKey(key: string, known: string[]): string {
   const typed = key.toLowerCase();
   const nearest = closest(typed, known);
+  const counterpart = distance(typed, nearest) > 1 && counterpartOf(key);
+  if (counterpart) return `unknown key here, though oauth2-proxy has it; ${counterpart}`;
   const hint = `unknown key; the nearest known one is "${nearest}"`;
   return distance(typed, nearest) <= 3 ? hint : `${hint} (known here: ${known.join(', ')})`;
 }

@@ -1,14 +1,18 @@
-import type { Problem } from './problems.js';
+import { warnOfAuth, warnOfAudiences, warnOfSharedLogins } from './checks/auth-warnings.js';
+import type { ConfigDraft, Problems } from './checks/draft.js';
+import { warnOfOpenRoutes } from './checks/open-routes.js';
 import type { Settings } from './schema/config.js';
 
-const OPENID_SCOPES = new Set(['openid', 'profile', 'email', 'address', 'phone', 'offline_access']);
-
-/** What can be served, but is probably not what the operator wants. */
-export function* findWarnings({ server, routes }: Settings): Generator<Problem> {
+/**
+ * What can be served, but is probably not what the operator wants. `written` is the same config
+ * before the schema joined keys that mean the same, such as `basic` and `basic_auth`.
+ */
+export function* findWarnings({ server, routes }: Settings, written: ConfigDraft): Problems {
   if (server.session_key?.some((key) => key.length < 32)) {
     yield {
       path: ['server', 'session_key'],
-      message: 'is shorter than 32 characters; whoever guesses it can forge a login',
+      message:
+        'is shorter than 32 characters; whoever guesses it can forge a login. Make one with `openssl rand -base64 32`',
     };
   }
   if (
@@ -18,32 +22,23 @@ export function* findWarnings({ server, routes }: Settings): Generator<Problem> 
   ) {
     yield {
       path: ['server', 'workers'],
-      message: 'without a Redis store, logouts, refreshes, throttling and rate limits hold per process',
+      message:
+        'without a Redis store, logouts, refreshes, throttling and rate limits hold per process; set server.store',
     };
   }
   for (const [index, route] of routes.entries()) {
-    if (route.auth?.includes.length === 0) {
-      yield {
-        path: ['routes', index, 'auth', 'includes'],
-        message: 'is empty, so only auth.rules protect anything',
-      };
-    }
-    // aggregadantur demands one of these scopes, so a file taken from it would let more people in.
-    if (
-      route.auth?.oidc?.scopes.some((scope) => !OPENID_SCOPES.has(scope)) &&
-      route.auth.scopes.length === 0
-    ) {
-      yield {
-        path: ['routes', index, 'auth', 'oidc', 'scopes'],
-        message:
-          'are only asked for, so everyone whom the provider signs in gets in; demand scopes in auth.scopes',
-      };
+    const path = ['routes', index];
+    if (route.auth) yield* warnOfAuth(route.auth, written.routes?.[index]?.auth ?? {}, [...path, 'auth']);
+    for (const [number, endpoint] of route.aggregate_endpoints.entries()) {
+      yield* warnOfAudiences(endpoint.jwt_checks, [...path, 'aggregate_endpoints', number, 'jwt_checks']);
     }
     if (route.insecure_skip_verify) {
       yield {
-        path: ['routes', index, 'insecure_skip_verify'],
-        message: 'is on, so certificates are not checked',
+        path: [...path, 'insecure_skip_verify'],
+        message: 'is on, so certificates are not checked; name the authority to trust in ca instead',
       };
     }
   }
+  yield* warnOfOpenRoutes(routes);
+  yield* warnOfSharedLogins(routes);
 }

@@ -4,6 +4,27 @@ import { hasSessions } from '../schema/auth.js';
 import { attempt, checkUnique, type Auth, type Problems, type Route } from './draft.js';
 
 const BCRYPT = /^\$2[aby]\$(0[4-9]|1\d)\$[./A-Za-z\d]{53}$/;
+/** Hashes of other kinds, which would be taken for the plain password, so that whoever has the hash gets in. */
+const FOREIGN_HASHES = [
+  /^(\$apr1\$|\$[56]\$|\$argon2|\{SHA\})/i,
+  // The rest of crypt's family. A plain password may start like these, so more of the shape must fit.
+  /^\$(1|2|7|g?y|md5|sha1|scrypt|pbkdf2[\w-]*|bcrypt-sha256)[$,].*\$[\w./+=]{20,}$/,
+  // LDAP's and Spring's, Django's, and Werkzeug's.
+  /^\{(S?SHA\d*|S?MD5|CRYPT|bcrypt|scrypt|argon2|pbkdf2[\w-]*)\}.{13,}/i,
+  /^(pbkdf2|argon2|bcrypt|scrypt)[\w:]*\$.*\$.{20,}/,
+];
+const HTPASSWD_LINE = /^[^:]+:(\$(2[aby]|apr1|5|6)\$|\{SHA\}).{20,}/;
+const MANY_TENANTS = /\{tenantid\}|^https:\/\/login\.microsoftonline\.\w+\/(common|organizations)(\/|$)/i;
+
+/** The users of `basic_auth` and `basic`, each with its place in the block. */
+export function listedUsers(auth: Auth): { user: NonNullable<Auth['basic']>; place: KeyPath }[] {
+  return [
+    ...(auth.basic_auth ?? []).flatMap((user, index) =>
+      user ? [{ user, place: ['basic_auth', index] }] : [],
+    ),
+    ...(auth.basic ? [{ user: auth.basic, place: ['basic'] }] : []),
+  ];
+}
 
 export function* checkAuth(auth: Auth, path: KeyPath, authenticators: readonly string[]): Problems {
   for (const [index, name] of (auth.authenticators ?? []).entries()) {
@@ -33,20 +54,35 @@ export function* checkAuth(auth: Auth, path: KeyPath, authenticators: readonly s
     yield* attempt([...path, 'login_page_template_path'], () => readNamedFile(templatePath));
   }
   yield* checkUnique([...users, auth.basic], 'username', [...path, 'basic_auth']);
-  for (const [index, user] of [...users, auth.basic].entries()) {
-    if (user?.password && /^\s*\$2[a-z]\$/.test(user.password) && !BCRYPT.test(user.password)) {
-      const place = index < users.length ? ['basic_auth', index] : ['basic'];
-      yield {
-        path: [...path, ...place, 'password'],
-        message: 'starts like a bcrypt hash but is not a whole one of cost 4 to 19',
-      };
-    }
+  for (const { user, place } of listedUsers(auth)) {
+    const message = faultOfPassword(user, auth);
+    if (message) yield { path: [...path, ...place, 'password'], message };
   }
   yield* checkJwtChecks(auth.jwt_checks, [...path, 'jwt_checks']);
 }
 
+function faultOfPassword(
+  { username, password = '' }: NonNullable<Auth['basic']>,
+  auth: Auth,
+): string | undefined {
+  const trimmed = password.trim();
+  if (/^\$2[a-z]\$/.test(trimmed) && !BCRYPT.test(password)) {
+    return 'starts like a bcrypt hash but is not a whole one of cost 4 to 19';
+  }
+  if (FOREIGN_HASHES.some((hash) => hash.test(trimmed))) {
+    return 'is a hash of another kind than bcrypt, and would itself be the password; make a bcrypt hash with `meldgate hash-password` or `htpasswd -B`';
+  }
+  if (HTPASSWD_LINE.test(trimmed)) {
+    return 'is a whole htpasswd line, and would itself be the password; keep only the hash from `htpasswd -B`, after the colon';
+  }
+  if (username === 'admin' && password === 'admin' && (auth.oauth2 ?? auth.oidc)) {
+    return "is that of aggregadantur's sample user admin, whom that program ignores but who could sign in here; remove the user, or give it a password of its own";
+  }
+  return undefined;
+}
+
 export function* checkProviders(
-  { auth: { oauth2, oidc } = {}, path: root = '/' }: Route,
+  { auth: { oauth2, oidc, allow } = {}, path: root = '/' }: Route,
   path: KeyPath,
 ): Problems {
   for (const key of ['client_id', 'client_secret'] as const) {
@@ -59,8 +95,33 @@ export function* checkProviders(
       yield { path: [...path, 'oidc', key], message: "must be a whole path, starting with the route's path" };
     }
   }
+  const issuerKey = oidc?.issuer ? 'issuer' : 'endpoint';
+  if (MANY_TENANTS.test(oidc?.[issuerKey] ?? '') && !allow?.claims?.tid) {
+    yield {
+      path: [...path, 'oidc', issuerKey],
+      message:
+        'takes every Entra tenant, and anyone can make a tenant; list the IDs of yours in auth.allow.claims.tid',
+    };
+  }
   if (oidc?.redirect_uri?.includes('?')) {
     yield { path: [...path, 'oidc', 'redirect_uri'], message: 'must not have a query' };
+  }
+}
+
+/** Routes that share a login share its cookie, which has one domain. */
+export function* checkSessionDomains(routes: readonly (Route | undefined)[]): Problems {
+  const loginOf = (route?: Route): string | undefined =>
+    route?.auth && hasSessions(route.auth) ? (route.auth.session?.name ?? route.name) : undefined;
+  const domainOf = (route?: Route): string | undefined =>
+    route?.auth?.session?.domain?.replace(/^\./, '').toLowerCase();
+  for (const [index, route] of routes.entries()) {
+    const login = loginOf(route);
+    const first = routes.find((other) => loginOf(other) === login);
+    if (login === undefined || domainOf(first) === domainOf(route)) continue;
+    yield {
+      path: ['routes', index, 'auth', 'session', 'domain'],
+      message: `differs from that of the route "${first?.name}", which shares this login; give both the same`,
+    };
   }
 }
 

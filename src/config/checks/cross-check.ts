@@ -1,5 +1,6 @@
 import { parseRedisLocation } from '../redis-location.js';
 import { hasSessions } from '../schema/auth.js';
+import { checkSessionDomains } from './auth.js';
 import { checkTls, readCertificate } from './certificates.js';
 import { attempt, checkUnique, type ConfigDraft, type ExtensionNames, type Problems } from './draft.js';
 import { checkRoute } from './route.js';
@@ -17,6 +18,7 @@ export function* crossCheck(config: ConfigDraft, names: ExtensionNames): Problem
   const storeCa = parseRedisLocation(server.store ?? '')?.ca;
   if (storeCa) yield* attempt(['server', 'store'], () => readCertificate(storeCa));
   yield* checkUnique(routes, 'name', ['routes']);
+  yield* checkSessionDomains(routes);
   for (const [index, route] of routes.entries()) {
     if (route) yield* checkRoute(route, ['routes', index], names);
   }

@@ -1,0 +1,135 @@
+import type { KeyPath } from '../problems.js';
+import type { AuthSettings, JwtCheckSettings } from '../schema/auth.js';
+import type { RouteSettings } from '../schema/route.js';
+import { listedUsers } from './auth.js';
+import type { Auth, Problems } from './draft.js';
+
+const OPENID_SCOPES = new Set(['openid', 'profile', 'email', 'address', 'phone', 'offline_access']);
+const MIN_PASSWORD_LENGTH = 8;
+/** Auth0's issuers always end in a slash. */
+const AUTH0 = /^https:\/\/[^/]+\.auth0\.com\/?$/i;
+
+/** An `auth` block that admits more callers than it seems to. */
+export function* warnOfAuth(auth: AuthSettings, written: Auth, path: KeyPath): Problems {
+  if (auth.includes.length === 0) {
+    yield {
+      path: [...path, 'includes'],
+      message: 'is empty, so only auth.rules protect anything; remove it to protect every path',
+    };
+  }
+  yield* warnOfShallowGlobs(auth.includes, [...path, 'includes']);
+  for (const [index, rule] of auth.rules.entries()) {
+    yield* warnOfShallowGlobs(rule.includes, [...path, 'rules', index, 'includes']);
+  }
+  yield* warnOfOpenProvider(auth, path);
+  // Cognito's access tokens have no `aud`, and name their client in a claim.
+  if (!auth.allow?.claims?.client_id && !auth.allow?.claims?.azp) {
+    yield* warnOfAudiences(auth.jwt_checks, [...path, 'jwt_checks']);
+  }
+  yield* warnOfIssuers(auth, [...path, 'jwt_checks']);
+  if (written.scopes?.length && written.oauth2?.scopes?.length) {
+    yield {
+      path: [...path, 'scopes'],
+      message:
+        'and oauth2.scopes make one list, so a scope from either lets a caller in; to demand both, move one list to auth.rules',
+    };
+  }
+  yield* warnOfPasswords(written, path);
+}
+
+function* warnOfShallowGlobs(globs: readonly string[], path: KeyPath): Problems {
+  for (const [index, glob] of globs.entries()) {
+    const [, folder, star] = /^(.*)\/(\*?)$/.exec(glob) ?? [];
+    if (folder === undefined || folder.includes('**')) continue;
+    if (globs.some((other) => other.endsWith('/**') && glob.startsWith(other.slice(0, -2)))) continue;
+    yield {
+      path: [...path, index],
+      message: `does not cover ${folder}${star ? '/a/b' : '/a'}; write ${folder}/** for all that lies below`,
+    };
+  }
+}
+
+function* warnOfOpenProvider({ oidc, allow, scopes }: AuthSettings, path: KeyPath): Problems {
+  if (!oidc || allow) return;
+  let reason = 'so everyone whom the provider signs in gets in';
+  if (scopes.length > 0) {
+    reason =
+      'and providers often grant a scope to every user of a client, so scopes alone may keep nobody out';
+  } else if (oidc.scopes.some((scope) => !OPENID_SCOPES.has(scope))) {
+    // Some releases of aggregadantur demand these scopes, so a file taken from one lets more people in.
+    reason += ' (oidc.scopes are only asked for; auth.scopes would demand them)';
+  }
+  yield {
+    path: [...path, 'oidc'],
+    message: `has no auth.allow beside it, ${reason}; write allow: { emails: ["*@example.com"] }, or ["*"] if everyone is meant`,
+  };
+}
+
+export function* warnOfAudiences(checks: readonly JwtCheckSettings[], path: KeyPath): Problems {
+  for (const [index, { audience }] of checks.entries()) {
+    if (audience) continue;
+    yield {
+      path: [...path, index],
+      message:
+        "has no audience, so a token that this issuer made for any other application passes; write audience: with the aud of this application's tokens",
+    };
+  }
+}
+
+// A check is picked by the exact issuer, so one that is off by a slash is never applied to a login's token.
+function* warnOfIssuers({ oidc, jwt_checks: checks }: AuthSettings, path: KeyPath): Problems {
+  const named = (oidc?.issuer ?? oidc?.endpoint)?.replace('/.well-known/openid-configuration', '');
+  const bare = (url?: string): string | undefined => url?.replace(/\/$/, '');
+  for (const [index, { issuer }] of checks.entries()) {
+    const expected = AUTH0.test(issuer) ? `${bare(issuer)}/` : named;
+    if (bare(issuer) !== bare(expected) || checks.some((check) => check.issuer === expected)) continue;
+    yield {
+      path: [...path, index, 'issuer'],
+      message: `differs from the provider's issuer by a last slash, so this check may never apply; write ${expected}, or correct oidc.issuer if the tokens' iss is as written here`,
+    };
+  }
+}
+
+function* warnOfPasswords(written: Auth, path: KeyPath): Problems {
+  for (const { user, place } of listedUsers(written)) {
+    if (Array.from(user.password ?? '').length >= MIN_PASSWORD_LENGTH) continue;
+    yield {
+      path: [...path, ...place, 'password'],
+      message: `is a plain password of under ${MIN_PASSWORD_LENGTH} characters; use a longer one, hashed by \`meldgate hash-password\`. If this was a hash, a shell has eaten its $ signs: put it in single quotes`,
+    };
+  }
+  const others = (
+    ['basic_auth', 'htpasswd_file', 'oauth2', 'oidc', 'jwt_checks', 'authenticators'] as const
+  ).filter((key) => [written[key] ?? []].flat().length > 0);
+  if (written.basic && others.length > 0) {
+    yield {
+      path: [...path, 'basic'],
+      message: `is not the only way in here, as it is in aggregadantur; remove ${others.join(' and ')}, or move this user to basic_auth if all are meant`,
+    };
+  }
+}
+
+function providerOf({ oidc, oauth2 }: AuthSettings): string {
+  return JSON.stringify([
+    oidc?.issuer ?? oidc?.endpoint,
+    oidc?.client_id,
+    oauth2?.token_url,
+    oauth2?.client_id,
+  ]);
+}
+
+/** A login counts only on routes that have its provider, so routes that differ keep replacing each other's cookie. */
+export function* warnOfSharedLogins(routes: readonly RouteSettings[]): Problems {
+  const firstByName = new Map<string, { name: string; provider: string }>();
+  for (const [index, { name, auth }] of routes.entries()) {
+    const login = auth?.session?.name;
+    if (!auth || login === undefined || !(auth.oidc ?? auth.oauth2)) continue;
+    const first = firstByName.get(login) ?? { name, provider: providerOf(auth) };
+    firstByName.set(login, first);
+    if (first.provider === providerOf(auth)) continue;
+    yield {
+      path: ['routes', index, 'auth', 'session', 'name'],
+      message: `is shared with the route "${first.name}", whose provider or client_id differs, so signing in to one signs out of the other; give both the same provider, or each a name of its own`,
+    };
+  }
+}
