@@ -202,7 +202,6 @@ routes:
       '10: routes[0].auth.oauth2.client_id: is needed',
       '10: routes[0].auth.oauth2: needs jwt_checks beside it, to verify the tokens that it gets',
       '11: routes[1].name: "a" is used twice',
-      '11: routes[1].upstream: is needed, unless aggregation.always is true',
       '12: routes[1].no_buffer: must be true or false',
       '15: routes[1].auth.jwt_checks[0].secret: does not fit RS256, which takes a public key or a certificate in PEM',
     ]);
@@ -211,6 +210,7 @@ routes:
 
   it.each([
     ['', /routes: is needed/],
+    ['routes: { name: a }', /upstream: is needed/],
     ['just text', /must be a block of keys/],
     [CLEAN.replace(/auth:.*/s, 'auth:'), /^14: routes\[0\]\.auth: has no way to identify/],
     [CLEAN.replace('"007"', '!hunter2'), /^17: a value that starts with ! or \* needs quotes/],

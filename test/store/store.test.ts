@@ -5,8 +5,9 @@ import { bePatientWithRedis, startRedis } from '../support/redis.js';
 import { BEHAVIOURS, loginOf, MINUTE, open, openReady, SOON } from './suite.js';
 
 function behavesAsAStore(locate: () => Promise<string>) {
-  it.each(BEHAVIOURS)('%s', async (_name, expectBehaviour) => {
-    await expectBehaviour((await openReady(await locate())).store);
+  it.each(BEHAVIOURS)('%s', async (_name, check) => {
+    expect.hasAssertions();
+    await check((await openReady(await locate())).store);
   });
 }
 
