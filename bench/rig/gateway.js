@@ -13,9 +13,9 @@ export async function startGateway(
   rig,
   name,
   config,
-  { core, checkout = THIS_CHECKOUT, nodeFlags = [] } = {},
+  { core, checkout = THIS_CHECKOUT, nodeFlags = [], port } = {},
 ) {
-  const port = await rig.freePort();
+  port ??= await rig.freePort();
   const server = { listen: `127.0.0.1:${port}`, ...config.server };
   const rewrite = (routes) =>
     rig.write(`${name}.yml`, stringify({ logging: { level: 'warn' }, ...config, server, routes }));

@@ -1,15 +1,15 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
-import { closeSync, mkdtempSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { closeSync, mkdtempSync, openSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { constants, tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { waitFor } from './wait.js';
 
 // Debian keeps nginx and haproxy in /usr/sbin, which is not on an ordinary user's path.
 const PATH = `${process.env.PATH}:/usr/sbin`;
-const PACKAGES = { taskset: 'util-linux' };
+const PACKAGES = { taskset: 'util-linux', prlimit: 'util-linux' };
 
 /** A temp folder and the processes of one run. Neither outlives the run, however it ends. */
 export class Rig {
@@ -19,12 +19,24 @@ export class Rig {
 
   constructor() {
     process.once('exit', () => {
-      for (const child of this.#running) child.kill('SIGKILL');
+      this.stopAll();
       rmSync(this.folder, { recursive: true, force: true, maxRetries: 3 });
     });
     for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
       process.on(signal, () => process.exit(128 + constants.signals[signal]));
     }
+  }
+
+  /** Kills the processes that are still running. Workers end by themselves once their parent has gone. */
+  stopAll() {
+    for (const child of this.#running) child.kill('SIGKILL');
+  }
+
+  /** What each process has printed, as pairs of its name and the text. */
+  outputs() {
+    return readdirSync(this.folder)
+      .filter((file) => file.endsWith('.out'))
+      .map((file) => [basename(file, '.out'), readFileSync(join(this.folder, file), 'utf8')]);
   }
 
   write(name, content) {
@@ -79,16 +91,16 @@ export class Rig {
   }
 
   /** Starts a server, and resolves once it takes connections on `port`. */
-  async serve(name, port, command, options) {
+  async serve(name, port, command, { host = '127.0.0.1', ...options } = {}) {
     const server = this.start(name, command, options);
-    const isUp = await waitFor(() => !server.isRunning() || accepts(port), { seconds: 20, everyMs: 5 });
+    const isUp = await waitFor(() => !server.isRunning() || accepts(port, host), { seconds: 20, everyMs: 5 });
     if (!isUp || !server.isRunning()) throw new Error(`${name} did not start:\n${server.output()}`);
-    return { ...server, port, url: `http://127.0.0.1:${port}` };
+    return { ...server, port, url: `http://${host}:${port}` };
   }
 }
 
-function accepts(port) {
-  const socket = connect(port, '127.0.0.1');
+function accepts(port, host) {
+  const socket = connect(port, host);
   return once(socket, 'connect')
     .then(
       () => true,

@@ -7,7 +7,7 @@ import { filler, readSlowly } from './slow-stream.js';
 import { pause } from './wait.js';
 
 const WEBSOCKET_GUID = '258EAFA5-E914-47DA-95CA-C5AB0DC85B11';
-const [port, name] = process.argv.slice(2);
+const { name, fault, ...address } = JSON.parse(process.argv[2]);
 
 /** Requests that only the other side can end: how many have come, and how many are still open. */
 const held = { total: 0, open: 0 };
@@ -32,6 +32,7 @@ const behaviours = {
   wait: (request, response, ms) => setTimeout(sendJson, ms, response, { name }),
   download: (request, response, bytes) => pipeline(filler(bytes), response),
   upload: async (request, response) => sendJson(response, { bytes: await readSlowly(request) }),
+  error: (request, response) => response.writeHead(500).end(),
   hang(request, response) {
     hold(response);
     request.resume();
@@ -49,7 +50,8 @@ const behaviours = {
 
 async function answer(request, response) {
   const [, behaviour, number] = request.url.split('/');
-  await behaviours[behaviour](request, response, Number(number));
+  if (fault && request.method === 'HEAD') return void response.end();
+  await behaviours[fault ?? behaviour](request, response, Number(number));
 }
 
 createServer((request, response) => {
@@ -66,4 +68,4 @@ createServer((request, response) => {
       `HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Accept: ${accept}\r\n\r\n`,
     );
   })
-  .listen({ port: Number(port), host: '127.0.0.1', backlog: 4096 });
+  .listen(address);

@@ -5,7 +5,7 @@ import { pause, waitFor } from '../rig/wait.js';
 import { abortMany } from './abort.js';
 
 // Longer than the gateway keeps an idle connection to a service.
-const SETTLING_SECONDS = 8;
+const SETTLING_SECONDS = 6;
 // Over 10,000 aborts, the heap's margin is 200 bytes each. The allocator keeps freed pages, so RSS gets more.
 const MARGIN_MB = { heap: 2, resident: 20 };
 

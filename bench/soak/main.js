@@ -4,61 +4,111 @@ import { describeMachine, markdownTable, verdict } from '../rig/figures.js';
 import { requirePrograms, Rig } from '../rig/rig.js';
 import { drainedReplica, killedInstance, reloads } from './continuity.js';
 import { deploy } from './deployment.js';
+import { shortDescriptors } from './descriptors.js';
+import { earlyAnswers, idleConnections } from './gunicorn.js';
 import { hungEndpoint } from './hung-endpoint.js';
 import { aborts } from './leaks.js';
 import { redisRestart } from './redis-restart.js';
+import { lostDocuments, retiredPolling } from './reloading.js';
+import { rollingRestart } from './rolling-restart.js';
+import { droppedSyns, movedName, sickInstance } from './sick-instances.js';
 
-/** In running order. One deployment lives through them all, and what is killed or drained stays away. */
-const FAULTS = {
-  reload: reloads,
-  hang: hungEndpoint,
-  redis: redisRestart,
-  drain: drainedReplica,
-  kill: killedInstance,
-  abort: (deployment) => aborts(deployment, options.aborts),
-};
-const NAMES = Object.keys(FAULTS);
+let deployment;
+
+/** These faults share one deployment of two replicas, and what is killed or drained stays away. */
+const onDeployment = (fault) => async (rig, options) =>
+  fault(await (deployment ??= deploy(rig)), options.seconds);
+
+/**
+ * The faults, in running order. Each takes a rig and the options, and resolves to its findings. The processes
+ * of a stage end with it. Faults that mostly wait run side by side, to keep the whole run short.
+ */
+const STAGES = [
+  {
+    faults: {
+      reload: onDeployment(reloads),
+      hang: onDeployment(hungEndpoint),
+      redis: onDeployment(redisRestart),
+      drain: onDeployment(drainedReplica),
+      kill: onDeployment(killedInstance),
+      abort: onDeployment((deployed) => aborts(deployed, options.aborts)),
+    },
+  },
+  {
+    isSideBySide: true,
+    faults: {
+      syn: droppedSyns,
+      errors: (rig) => sickInstance(rig, 'error'),
+      stall: (rig) => sickInstance(rig, 'hang'),
+      dns: movedName,
+    },
+  },
+  {
+    isSideBySide: true,
+    faults: { idle: idleConnections, documents: lostDocuments, polling: retiredPolling },
+  },
+  {
+    isSideBySide: true,
+    faults: { early: earlyAnswers, descriptors: shortDescriptors, rolling: rollingRestart },
+  },
+];
+const NAMES = STAGES.flatMap(({ faults }) => Object.keys(faults));
 const GRACE_SECONDS = 300;
 
 const options = program
   .name('npm run soak --')
-  .description('Puts two replicas of the built gateway through faults under load. Exits with 1 on any miss.')
+  .description('Puts the built gateway through faults under load. Exits with 1 on any miss.')
   .option('--only <faults>', `comma-separated, from: ${NAMES.join(', ')}`, someOf(NAMES), NAMES)
-  .option('--seconds <count>', 'steady load around each fault', positiveInteger, 45)
+  .option('--seconds <count>', 'steady load around reload, hang, redis, drain and kill', positiveInteger, 8)
   .option('--aborts <count>', 'requests to cut off', positiveInteger, 10_000)
   .parse()
   .opts();
 
 /** A fault that throws or outstays its time is a miss, and the findings so far are still printed. */
-function findingsOf(name, deployment) {
+async function findingsOf([name, fault], rig) {
+  progress(`Running ${name}`);
   const limit = options.seconds + GRACE_SECONDS;
-  return new Promise((resolve, reject) => {
+  const findings = await new Promise((resolve, reject) => {
     setTimeout(reject, limit * 1000, new Error(`still running after ${limit} s`));
-    FAULTS[name](deployment, options.seconds).then(resolve, reject);
+    fault(rig, options).then(resolve, reject);
   }).catch((error) => [{ claim: 'The fault runs to its end', seen: error.message, holds: false }]);
+  return findings.map((finding) => ({ name, ...finding }));
 }
 
-function showComplaints(replicas) {
-  for (const [index, replica] of replicas.entries()) {
-    const lines = replica.output().split('\n');
-    const complaints = lines.filter((line) => line !== '' && !line.includes(' INFO ')).slice(-20);
-    progress(`\nThe last lines above the level info from replica ${index + 1}:\n${complaints.join('\n')}`);
+async function runStage({ faults, isSideBySide }) {
+  const chosen = Object.entries(faults).filter(([name]) => options.only.includes(name));
+  if (chosen.length === 0) return [];
+  const rig = new Rig();
+  const findings = [];
+  if (isSideBySide) findings.push(...(await Promise.all(chosen.map((each) => findingsOf(each, rig)))).flat());
+  else for (const each of chosen) findings.push(...(await findingsOf(each, rig)));
+  if (!findings.every(({ holds }) => holds)) showComplaints(rig);
+  rig.stopAll();
+  return findings;
+}
+
+function showComplaints(rig) {
+  for (const [name, output] of rig.outputs()) {
+    const complaints = output.split('\n').filter((line) => line !== '' && !line.includes(' INFO '));
+    if (complaints.length > 0)
+      progress(`\nThe last lines above the level info from ${name}:\n${complaints.slice(-10).join('\n')}`);
   }
 }
 
 await runToExit(async () => {
-  const versions = requirePrograms({ nginx: '-v', 'redis-server': '--version' });
-  const deployment = await deploy(new Rig());
+  const versions = requirePrograms({
+    nginx: '-v',
+    'redis-server': '--version',
+    haproxy: '-v',
+    gunicorn: '--version',
+    dnsmasq: '--version',
+    prlimit: '--version',
+  });
   const findings = [];
-  for (const name of NAMES.filter((each) => options.only.includes(each))) {
-    progress(`Running ${name}`);
-    findings.push(...(await findingsOf(name, deployment)).map((finding) => ({ name, ...finding })));
-  }
-  const isMet = findings.every(({ holds }) => holds);
-  if (!isMet) showComplaints(deployment.replicas);
+  for (const stage of STAGES) findings.push(...(await runStage(stage)));
   const rows = findings.map(({ name, claim, seen, holds }) => [`\`${name}\``, claim, seen, verdict(holds)]);
   console.log(
     `${markdownTable(['Fault', 'Must hold', 'Seen', 'Result'], rows)}\n\n${describeMachine(versions)}`,
   );
-  return isMet ? 0 : 1;
+  return findings.every(({ holds }) => holds) ? 0 : 1;
 });

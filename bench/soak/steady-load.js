@@ -5,7 +5,10 @@ import { pause } from '../rig/wait.js';
 
 const THINK_SECONDS = 0.005;
 
-/** One client for each token, each sending the `kinds` in turn over kept connections. It never retries. */
+/**
+ * One client for each token, or for each undefined in its place, sending the `kinds` in turn over kept
+ * connections. It never retries.
+ */
 export class SteadyLoad {
   /** `{ sentAt, ms, headers, answer, failure }` for each request that has ended. */
   results = [];
@@ -38,7 +41,7 @@ export class SteadyLoad {
         method,
         path,
         body,
-        headers: { ...headers, ...(credentials ?? bearer(token)) },
+        headers: { ...headers, ...(credentials ?? (token && bearer(token))) },
       });
       const text = await response.body.text();
       if (response.statusCode !== 200) return { failure: `${method} ${response.statusCode}` };

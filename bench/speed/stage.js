@@ -19,7 +19,7 @@ export async function setStage(cases) {
   const folder = join(rig.folder, 'documents');
   const documents = writeDocuments(folder, [...new Set(cases.map(({ size }) => size))]);
   const origin = await startNginxOrigin(rig, folder, cores.load);
-  const service = await startService(rig, 'service', cores.load);
+  const service = await startService(rig, 'service', { core: cores.load });
   const cacheSize = tokenCacheSize(await issuer.sign());
   const tokens = await issuer.signMany(
     Math.max(1, ...cases.map(({ tokenCount }) => tokenCount?.(cacheSize) ?? 1)),
