@@ -1,6 +1,7 @@
 import { METHODS } from 'node:http';
 import { isIP } from 'node:net';
 import { z } from 'zod';
+import { parseRedisLocation, STORE_FORMS } from './redis-location.js';
 
 // Messages here never repeat the value: any of them may be a secret in the wrong place.
 
@@ -143,12 +144,10 @@ export const serviceUrl = z.string().superRefine((url, context) => {
   if (message) context.addIssue({ code: 'custom', message });
 });
 
-const redisUrl = urlWith(['redis', 'rediss']);
-
 export const storeLocation = parsed(
   text,
-  (value) => (value.toLowerCase() === 'memory' ? 'memory' : redisUrl.safeParse(value).data),
-  'must be memory, or a URL that starts with redis:// or rediss://',
+  (value) => (value.toLowerCase() === 'memory' ? 'memory' : parseRedisLocation(value) && value),
+  STORE_FORMS,
 );
 
 export const workerCount = parsed(
