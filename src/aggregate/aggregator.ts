@@ -143,6 +143,7 @@ export class Aggregator {
       search: withoutControls(exchange.search),
       body,
       needsJson: strategy.needsJson,
+      mayStayBytes: Array.isArray(from),
     };
 
     const policy =

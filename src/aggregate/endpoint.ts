@@ -4,6 +4,7 @@ import type { EndpointSettings } from '../config/schema/aggregation.js';
 import type { RouteSettings } from '../config/schema/route.js';
 import type { Exchange } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
+import { FairSemaphore } from '../overload/fair-semaphore.js';
 import { matchTemplates } from '../routing/templates.js';
 import type { Outbound } from '../upstream/outbound.js';
 import type { Service } from '../upstream/service.js';
@@ -16,6 +17,8 @@ export interface Endpoint {
   readonly check: EndpointCheck | undefined;
   /** It has the route's identifier, and so is served by the route's upstream. */
   readonly isOwn: boolean;
+  /** Holds its join calls to `join_concurrency`. */
+  readonly joinSlots: FairSemaphore;
   /** The service's own path for a path of the route. Undefined if that is hidden, or lies outside its `prefix`. */
   readonly pathFor: (path: string) => string | undefined;
 }
@@ -35,6 +38,7 @@ export function openEndpoints(
       service,
       check: checkFor(settings),
       isOwn: own !== undefined,
+      joinSlots: new FairSemaphore(settings.join_concurrency),
       pathFor: compilePaths(settings),
     };
   });

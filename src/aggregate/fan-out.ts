@@ -2,20 +2,23 @@ import type { RouteSettings } from '../config/schema/route.js';
 import { Cancellation } from '../http/cancellation.js';
 import type { Exchange, HeaderMap } from '../http/exchange.js';
 import { describeError, HttpProblem } from '../http/problem.js';
-import { MemoryBudget, MemoryBudgetError } from '../json/memory-budget.js';
+import { MemoryBudgetError } from '../json/memory-budget.js';
 import type { Log } from '../observe/log.js';
+import { BodyMeter } from '../overload/body-meter.js';
+import type { Claimant } from '../overload/fair-semaphore.js';
+import type { MemoryAccount } from '../overload/memory-pool.js';
+import { memoryOf } from '../overload/request-memory.js';
 import type { Answer } from '../upstream/call.js';
 import { CARRIED_HEADERS, outgoingHeaders } from '../upstream/headers.js';
 import type { Endpoint } from './endpoint.js';
 import type { LoneRead } from './lone-read.js';
-import { failedPart, isGood, partFrom, type FailurePolicy, type Part } from './part.js';
+import { failedPart, isGood, partFrom, type FailurePolicy, type Part, type PartUse } from './part.js';
 
-export interface PartRequest {
+export interface PartRequest extends PartUse {
   method: string;
   path: string;
   search: string;
   body?: Buffer;
-  needsJson: boolean;
   /** It fetches something for the answer, and is not the client's own request. */
   isJoin?: boolean;
   /** More of the client's headers and cookies that the service gets, because its operation declares them. */
@@ -43,7 +46,7 @@ export class FanOut {
   /** The highest failing status of each endpoint that failed. */
   readonly failures = new Map<Endpoint, number>();
   readonly timings = new Map<Endpoint, Timing>();
-  readonly memory = new MemoryBudget();
+  readonly memory: MemoryAccount;
   /** Under the `fail` policy, the part that ended the fan-out. */
   fatalPart: Part | undefined;
 
@@ -55,6 +58,7 @@ export class FanOut {
   readonly #log: Log;
   readonly #cancellation = new Cancellation();
   readonly #startedAt = performance.now();
+  readonly #claimant: Claimant;
   #commonHeaders: HeaderMap | undefined;
   #calls = 0;
 
@@ -63,7 +67,12 @@ export class FanOut {
     this.policy = policy;
     this.#route = route;
     this.#log = log;
-    exchange.cancellation.add(this.#cancellation);
+    const cancellation = this.#cancellation;
+    exchange.cancellation.add(cancellation);
+    this.#claimant = { deadline: this.#startedAt + route.aggregation.timeout, cancellation };
+    this.memory = memoryOf(exchange);
+    this.memory.deadline = this.#claimant.deadline;
+    this.memory.onShed = (reason) => cancellation.cancel(reason);
   }
 
   /** Makes one call. Whatever goes wrong comes back as a failed part. */
@@ -71,12 +80,14 @@ export class FanOut {
     const start = performance.now() - this.#startedAt;
     const timing = this.timings.get(endpoint) ?? { start, end: start };
     this.timings.set(endpoint, timing);
+    const meter = new BodyMeter(this.memory);
     let part: Part;
     try {
-      part = await this.#fetch(endpoint, request, start);
+      part = await this.#fetch(endpoint, request, meter);
     } catch (error) {
       part = this.#partForError(endpoint, error);
     }
+    if (!part.body) meter.refund();
     timing.end = performance.now() - this.#startedAt;
     if (!isGood(part) && !request.handles?.(part.status)) this.fail(part);
     return part;
@@ -91,29 +102,58 @@ export class FanOut {
     this.#cancellation.cancel(new Error('another call failed'));
   }
 
-  async #fetch(endpoint: Endpoint, request: PartRequest, start: number): Promise<Part> {
-    const { exchange, lone } = this;
-    const { method, search, body, needsJson } = request;
+  async #fetch(endpoint: Endpoint, request: PartRequest, meter: BodyMeter): Promise<Part> {
     const path = endpoint.pathFor(request.path);
     if (path === undefined) return failedPart(endpoint, 404, 'The service does not answer this path.');
-    const { aggregation, preserve_host: preservesHost } = this.#route;
-    if (endpoint.check && !(await endpoint.check(exchange)).isAllowed) {
+    const { max_calls: maxCalls } = this.#route.aggregation;
+    if (endpoint.check && !(await endpoint.check(this.exchange)).isAllowed) {
       return { endpoint, status: 403, text: 'You may not call this service.' };
     }
-    if (++this.#calls > aggregation.max_calls) {
+    if (++this.#calls > maxCalls)
+      return failedPart(endpoint, 503, `The request needs more than ${maxCalls} calls (max_calls).`);
+    const slots = request.isJoin ? endpoint.joinSlots : undefined;
+    if (slots && !slots.tryAcquire() && !(await slots.acquire(this.#claimant))) {
+      if (this.#cancellation.reason) throw this.#cancellation.reason;
       return failedPart(
         endpoint,
-        503,
-        `The request needs more than ${aggregation.max_calls} calls (max_calls).`,
+        504,
+        'The request ran out of time waiting for its turn (join_concurrency).',
       );
     }
-    // Whole milliseconds let Node keep these timers in one list.
-    const timeout = Math.min(endpoint.settings.timeout ?? Infinity, Math.ceil(aggregation.timeout - start));
-    if (timeout <= 0) return failedPart(endpoint, 504, 'The request ran out of time.');
-    if (lone?.takes(endpoint.identifier, request)) {
-      const answer = await lone.fetch(search, timeout, this.#cancellation, aggregation.max_body);
-      return this.#partFrom(endpoint, answer, needsJson);
+    let answer: Answer;
+    try {
+      // Whole milliseconds let Node keep these timers in one list.
+      const timeLeft = Math.ceil(this.#claimant.deadline - performance.now());
+      if (timeLeft <= 0) return failedPart(endpoint, 504, 'The request ran out of time.');
+      answer = await this.#send(
+        endpoint,
+        request,
+        path,
+        Math.min(endpoint.settings.timeout ?? Infinity, timeLeft),
+        meter,
+      );
+    } finally {
+      slots?.release();
     }
+    if (answer.status < 400) this.received.push(answer.headers);
+    // A body that came from the cache has not been charged yet.
+    const waiting = meter.cover(answer.body.length);
+    if (waiting) await waiting;
+    return partFrom(endpoint, answer, request, this.memory);
+  }
+
+  #send(
+    endpoint: Endpoint,
+    request: PartRequest,
+    path: string,
+    timeout: number,
+    meter: BodyMeter,
+  ): Promise<Answer> {
+    const { exchange, lone } = this;
+    const { method, search, body } = request;
+    const { aggregation, preserve_host: preservesHost } = this.#route;
+    if (lone?.takes(endpoint.identifier, request))
+      return lone.fetch({ search, timeout, cancellation: this.#cancellation, meter }, aggregation.max_body);
 
     const headers = this.#headersFor(request.declared);
     if (endpoint.isOwn && preservesHost) headers.host = exchange.client.host;
@@ -129,13 +169,9 @@ export class FanOut {
       mayRetry: !this.#route.no_buffer,
       exchange,
       cancellation: this.#cancellation,
+      meter,
     };
-    return this.#partFrom(endpoint, await endpoint.service.fetch(call, aggregation.max_body), needsJson);
-  }
-
-  #partFrom(endpoint: Endpoint, answer: Answer, needsJson: boolean): Part {
-    if (answer.status < 400) this.received.push(answer.headers);
-    return partFrom(endpoint, answer, needsJson, this.memory);
+    return endpoint.service.fetch(call, aggregation.max_body);
   }
 
   #headersFor(declared: DeclaredInputs | undefined): HeaderMap {
@@ -156,7 +192,7 @@ export class FanOut {
   }
 
   #partForError(endpoint: Endpoint, error: unknown): Part {
-    if (error !== this.#cancellation.reason) {
+    if (error !== this.#cancellation.reason && error !== this.memory.refusal) {
       this.#log.warn(
         { id: this.exchange.id, route: this.#route.name, service: endpoint.identifier },
         describeError(error),

@@ -1,6 +1,9 @@
 import { Readable } from 'node:stream';
 import type { Cancellation } from '../http/cancellation.js';
 import type { Exchange, HeaderMap } from '../http/exchange.js';
+import type { BodyMeter } from '../overload/body-meter.js';
+import { memoryOf } from '../overload/request-memory.js';
+import { PIECE_BYTES, piecesOf } from '../overload/send-answer.js';
 import type { Forwarder, Proxied } from '../proxy/forwarder.js';
 import { CallFailure, type Answer, type StreamedAnswer } from '../upstream/call.js';
 import { decompress } from '../upstream/decompress.js';
@@ -11,6 +14,13 @@ export interface LoneService {
   readonly endpoint: Endpoint;
   /** `streamed`: nothing can change it. `joined`: a join may. `selected`: the client gave `include` or `fields`. */
   readonly body: 'streamed' | 'joined' | 'selected';
+}
+
+interface LoneCall {
+  search: string;
+  timeout: number;
+  cancellation: Cancellation;
+  meter: BodyMeter;
 }
 
 /** Some servers label their JSON as plain text, or not at all. */
@@ -36,6 +46,7 @@ export class LoneRead {
   readonly #exchange: Exchange;
   readonly #forwarder: Forwarder;
   #isCalled = false;
+  #heldBytes = 0;
   #response: Proxied | undefined;
 
   constructor(exchange: Exchange, service: LoneService, forwarder: Forwarder) {
@@ -55,12 +66,7 @@ export class LoneRead {
   }
 
   /** Makes the call. The body is read only if it could change; otherwise it is left to stream, and is empty here. */
-  async fetch(
-    search: string,
-    timeout: number,
-    cancellation: Cancellation,
-    maxBytes: number,
-  ): Promise<Answer> {
+  async fetch({ search, timeout, cancellation, meter }: LoneCall, maxBytes: number): Promise<Answer> {
     const { endpoint, body: use } = this.service;
     const startedAt = performance.now();
     this.#isCalled = true;
@@ -79,10 +85,12 @@ export class LoneRead {
       this.#response = response;
       return { status, headers, body: NO_BODY };
     }
-    const bytes = await readWhole(reply, maxBytes, timeout - (performance.now() - startedAt));
+    const bytes = await readWhole(reply, maxBytes, timeout - (performance.now() - startedAt), meter);
     const encoding = headers['content-encoding'];
-    const body = encoding && bytes.length > 0 ? await decompress(bytes, String(encoding), maxBytes) : bytes;
-    this.#response = { ...response, reply: heldInMemory(reply, bytes) };
+    const body =
+      encoding && bytes.length > 0 ? await decompress(bytes, String(encoding), maxBytes, meter) : bytes;
+    this.#heldBytes = bytes.length;
+    this.#response = { ...response, reply: heldInMemory(reply, bytes, this.#exchange) };
     return { status, headers, body };
   }
 
@@ -94,6 +102,7 @@ export class LoneRead {
     addReport(response.headers, report);
     // The service may not know that its response is behind a login.
     if (this.#exchange.identity) response.headers['cache-control'] ??= 'private';
+    memoryOf(this.#exchange).keepOnly(this.#heldBytes);
     this.#forwarder.send(this.#exchange, response);
   }
 
@@ -129,16 +138,23 @@ export function addReport(headers: HeaderMap, report: Readonly<Record<string, st
   }
 }
 
-async function readWhole(reply: StreamedAnswer, maxBytes: number, timeout: number): Promise<Buffer> {
+async function readWhole(
+  reply: StreamedAnswer,
+  maxBytes: number,
+  timeout: number,
+  meter: BodyMeter,
+): Promise<Buffer> {
   if (reply.isComplete && reply.body.length <= maxBytes) return reply.body;
   const stream = reply.toStream();
-  const timer = setTimeout(() => stream.destroy(new CallFailure('slow')), timeout);
+  const timer = setTimeout(() => stream.destroy(meter.shedIfDelayed() ?? new CallFailure('slow')), timeout);
   const chunks: Buffer[] = [];
   let length = 0;
   try {
     for await (const chunk of stream as AsyncIterable<Buffer>) {
       length += chunk.length;
-      if (length > maxBytes) throw new CallFailure('oversized');
+      const expected = Math.max(length, Number(reply.headers['content-length']) || 0);
+      if (expected > maxBytes) throw new CallFailure('oversized');
+      await meter.cover(expected);
       chunks.push(chunk);
     }
   } finally {
@@ -147,7 +163,13 @@ async function readWhole(reply: StreamedAnswer, maxBytes: number, timeout: numbe
   return Buffer.concat(chunks, length);
 }
 
-function heldInMemory({ address, status, headers }: StreamedAnswer, body: Buffer): StreamedAnswer {
-  const toStream = (): Readable => Readable.from([body], { objectMode: false });
-  return { address, status, headers, body, isComplete: true, toStream, discard: () => {} };
+function heldInMemory(
+  { address, status, headers }: StreamedAnswer,
+  body: Buffer,
+  exchange: Exchange,
+): StreamedAnswer {
+  const isShort = body.length <= PIECE_BYTES;
+  const toStream = (): Readable =>
+    Readable.from(isShort ? [body] : piecesOf(body, exchange), { objectMode: false });
+  return { address, status, headers, body, isComplete: isShort, toStream, discard: () => {} };
 }

@@ -1,23 +1,28 @@
+import { isAscii, isUtf8 } from 'node:buffer';
 import type { HeaderMap } from '../http/exchange.js';
-import { MemoryBudgetError, type MemoryBudget } from '../json/memory-budget.js';
-import { NestingError, parseJson } from '../json/text.js';
-import { isJsonText } from '../json/validate.js';
+import { MAX_NESTING, NestingError, parseScanned } from '../json/text.js';
+import { BYTES_PER_TURN, scanJson, scanJsonInTurns } from '../json/validate.js';
 import type { Json } from '../json/value.js';
+import type { MemoryAccount } from '../overload/memory-pool.js';
 import { decodeBody } from '../text/decode.js';
 import type { Answer } from '../upstream/call.js';
 import type { Endpoint } from './endpoint.js';
+import { SPLICE_FROM_BYTES } from './merge-bytes.js';
 
 /** What one call to an endpoint gave. */
 export interface Part {
   readonly endpoint: Endpoint;
   /** The service's status, or the one that stands for `error`. From 400 on, the part has failed. */
   readonly status: number;
+  /** The body in UTF-8. Absent when the service did not respond. */
+  readonly body?: Buffer;
+  /** The body, decoded anew at each read. */
   readonly text: string;
   /** Absent when the service did not respond. */
   readonly headers?: HeaderMap;
-  /** Whether the text of a good part that was not parsed can be spliced into JSON as it is. */
+  /** Whether the body of a good part can be spliced into JSON as it is. */
   readonly isJson?: boolean;
-  /** The parsed body of a good part, if parsing was asked for. */
+  /** The parsed body of a good part, if parsing was asked for and it did not stay bytes. */
   readonly value?: Json;
   /** Why there is no answer to show. A client may see it. */
   readonly error?: string;
@@ -31,39 +36,82 @@ export function failedPart(endpoint: Endpoint, status: number, error: string): P
   return { endpoint, status, text: '', error };
 }
 
-/** With `needsJson`, the body is parsed, and a part that is not JSON has failed. Throws a MemoryBudgetError. */
-export function partFrom(
-  endpoint: Endpoint,
-  { status, headers, body }: Answer,
-  needsJson: boolean,
-  memory: MemoryBudget,
-): Part {
-  memory.check(body.length);
-  const text = decodeBody(body, String(headers['content-type'] ?? ''));
-  if (!needsJson || status >= 400) {
-    const isJson = status < 400 && isJsonText(text);
-    memory.take(isJson ? text.length : quotedLength(text));
-    return { endpoint, status, headers, text, isJson };
-  }
-  try {
-    return { endpoint, status, headers, text, value: text === '' ? null : parseJson(text, memory) };
-  } catch (error) {
-    if (error instanceof MemoryBudgetError) throw error;
-    const reason =
-      error instanceof NestingError ? `The service's ${error.message}.` : 'The service did not answer JSON.';
-    return failedPart(endpoint, 502, reason);
-  }
+/** The same part under another endpoint's name. */
+export function renamed(part: Part, endpoint: Endpoint): Part {
+  return { ...part, endpoint };
 }
 
-/** At least the length of the text inside a JSON string, found without writing it. */
-function quotedLength(text: string): number {
-  let { length } = text;
-  for (let at = 0; at < text.length; at++) {
-    const code = text.charCodeAt(at);
-    if (code === 0x22 || code === 0x5c || code === 0x0a) length += 1;
-    else if (code < 0x20) length += 5;
+/** What a part's body is needed as. */
+export interface PartUse {
+  /** The body is parsed, and a part that is not JSON has failed. */
+  needsJson: boolean;
+  /** With `needsJson`: a large body is only checked, and has no `value`. */
+  mayStayBytes?: boolean;
+}
+
+/** Charges `memory` for all that will be made of the body, which is charged already. Throws what `memory` throws. */
+export async function partFrom(
+  endpoint: Endpoint,
+  answer: Answer,
+  { needsJson, mayStayBytes }: PartUse,
+  memory: MemoryAccount,
+): Promise<Part> {
+  const { status, headers } = answer;
+  const body = isPlainUtf8(answer) ? answer.body : await toUtf8(answer, memory);
+  const isLong = body.length > BYTES_PER_TURN;
+  const facts = isLong ? await scanJsonInTurns(body) : scanJson(body);
+  const isJson = status < 400 && facts.isValid;
+  const mustBeJson = status < 400 && needsJson;
+  if (mustBeJson && facts.depth > MAX_NESTING)
+    return failedPart(endpoint, 502, `The service's ${new NestingError().message}.`);
+  if (mustBeJson && !isJson && body.length > 0)
+    return failedPart(endpoint, 502, 'The service did not answer JSON.');
+
+  const isParsed = mustBeJson && !(mayStayBytes && body.length >= SPLICE_FROM_BYTES);
+  // Spliced JSON is copied into the answer, which may then be compressed.
+  const waiting = memory.reserve(
+    isParsed ? facts.parsedBytes : isJson ? 2 * body.length : bytesToQuote(body),
+  );
+  if (waiting) await waiting;
+  return {
+    endpoint,
+    status,
+    headers,
+    body,
+    isJson,
+    value: isParsed ? parseScanned(body.toString() || 'null', facts) : undefined,
+    get text() {
+      return body.toString();
+    },
+  };
+}
+
+function isPlainUtf8({ headers, body }: Answer): boolean {
+  const hasMark = body[0] === 0xef && body[1] === 0xbb && body[2] === 0xbf;
+  const namesOtherCharset = /charset\s*=\s*"?(?!utf-?8(?![\w:.-]))[\w:.-]/i.test(
+    String(headers['content-type'] ?? ''),
+  );
+  return !hasMark && !namesOtherCharset && isUtf8(body);
+}
+
+async function toUtf8({ headers, body }: Answer, memory: MemoryAccount): Promise<Buffer> {
+  // A byte may become a character of two bytes, and then three in UTF-8.
+  await memory.reserve(5 * body.length);
+  const bytes = Buffer.from(decodeBody(body, String(headers['content-type'] ?? '')));
+  memory.giveBack(5 * body.length - bytes.length);
+  return bytes;
+}
+
+/** The memory needed to write the body as a JSON string: as text, as quoted text, and in the answer. */
+function bytesToQuote(body: Buffer): number {
+  let quoted = body.length;
+  for (let at = 0; at < body.length; at++) {
+    const code = body[at] as number;
+    if (code === 0x22 || code === 0x5c || code === 0x0a) quoted += 1;
+    else if (code < 0x20) quoted += 5;
   }
-  return length;
+  const width = isAscii(body) ? 1 : 2;
+  return width * body.length + (width + 1) * quoted;
 }
 
 export type FailurePolicy = 'worst' | 'partial' | 'fail';

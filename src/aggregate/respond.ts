@@ -1,13 +1,13 @@
-import { setCompressedBody } from '../http/compress.js';
 import { HttpProblem } from '../http/problem.js';
 import { stringifyJson } from '../json/text.js';
 import { isJsonText } from '../json/validate.js';
+import { sendAnswer } from '../overload/send-answer.js';
 import { strictestCacheControl } from './cache-control.js';
 import type { FanOut } from './fan-out.js';
 import type { Gathered } from './federated.js';
 import type { MergeRules } from './merge.js';
 import { isGood, isRequiredAndFailed, statusOf, type Part } from './part.js';
-import { merge, type Strategy } from './strategies.js';
+import { merge, type JsonBody, type Strategy } from './strategies.js';
 
 /** An identifier as a header token: anything else in it is percent-encoded. */
 function asToken(identifier: string): string {
@@ -55,7 +55,8 @@ export async function sendOutcome(
   rules: MergeRules,
 ): Promise<void> {
   const { parts, value, decisive } = outcome;
-  const { lone, exchange } = fanOut;
+  const { lone, exchange, memory } = fanOut;
+  if (memory.refusal) throw memory.refusal;
   const lonePart = lone && parts.find(({ endpoint }) => endpoint === lone.service.endpoint);
   if (lone?.status !== undefined && lonePart && isPassedOn(lonePart, lone.status, outcome)) {
     if (lone.status < 400 && fanOut.fatalPart) return sendFailure(fanOut, 502, [fanOut.fatalPart]);
@@ -79,7 +80,8 @@ export async function sendOutcome(
   if (strategy === merge && parts.length > 0 && !parts.some(isGood))
     return sendFailure(fanOut, status, parts);
 
-  const json = value === undefined ? await strategy.combine(parts, rules) : stringifyJson(value);
+  const json = value === undefined ? await strategy.combine(parts, rules, memory) : stringifyJson(value);
+  if (memory.refusal) throw memory.refusal as Error;
   if (!lone || !lonePart || !isGood(lonePart)) return sendAggregate(fanOut, status, json);
   lone.keepHeaders();
   for (const { vary } of fanOut.received)
@@ -102,11 +104,11 @@ function isPassedOn(
   if (others.some(isRequiredAndFailed)) return false;
   if (status >= 400) return part === decisive || !others.some(isGood);
   // A body that is not JSON has failed as a part, and one that streams is empty there.
-  return isUnchanged === true || !isGood(part) || part.text === '';
+  return isUnchanged === true || !isGood(part) || !part.body?.length;
 }
 
-async function sendAggregate(fanOut: FanOut, status: number, json: string): Promise<void> {
-  const { ctx, holdsAnswer } = fanOut.exchange;
+function sendAggregate(fanOut: FanOut, status: number, json: JsonBody): Promise<void> {
+  const { ctx } = fanOut.exchange;
   const { res } = ctx;
   ctx.status = status;
   for (const [name, value] of Object.entries(headersOf(fanOut))) res.setHeader(name, value);
@@ -114,10 +116,7 @@ async function sendAggregate(fanOut: FanOut, status: number, json: string): Prom
   const ownType =
     fanOut.lone && /^application\/[\w.-]+\+json/i.exec(String(res.getHeader('content-type')))?.[0];
   res.setHeader('Content-Type', ownType ?? 'application/json');
-  await setCompressedBody(ctx, json);
-  if (holdsAnswer) return;
-  ctx.respond = false;
-  res.end(ctx.body);
+  return sendAnswer(fanOut.exchange, json);
 }
 
 /** Answers for an aggregate that has nothing to show: with the deciding service's own JSON error, if there is one. */

@@ -1,23 +1,35 @@
 import { stringifyJson } from '../json/text.js';
+import type { MemoryAccount } from '../overload/memory-pool.js';
+import { mergeBytes } from './merge-bytes.js';
 import { mergeValues, type MergeRules } from './merge.js';
 import { isGood, type FailurePolicy, type Part } from './part.js';
 
 /** A way to make one body out of the parts. */
 export interface Strategy {
-  /** Parts are parsed, and one that is not JSON has failed. */
+  /** A part that is not JSON has failed. */
   needsJson: boolean;
   defaultPolicy: FailurePolicy;
-  /** Gives JSON text. The parts are in config order. */
-  combine(parts: readonly Part[], rules: MergeRules): string | Promise<string>;
+  /** Gives JSON, as text or in UTF-8. The parts are in config order. */
+  combine(parts: readonly Part[], rules: MergeRules, memory: MemoryAccount): JsonBody | Promise<JsonBody>;
 }
+
+export type JsonBody = string | Buffer;
 
 // JSON is spliced in as it came: that is faster than writing it again, and no digit can change.
-function asJson({ text, isJson }: Part): string {
-  if (text === '') return 'null';
-  return isJson ? text : JSON.stringify(text);
+function asJson(part: Part): JsonBody {
+  if (!part.body?.length) return 'null';
+  return part.isJson ? part.body : JSON.stringify(part.text);
 }
 
-function keyedEntry(part: Part): string {
+function joined(pieces: readonly JsonBody[]): Buffer {
+  const whole = Buffer.allocUnsafe(pieces.reduce((sum, piece) => sum + Buffer.byteLength(piece), 0));
+  let at = 0;
+  for (const piece of pieces)
+    at += typeof piece === 'string' ? whole.write(piece, at) : piece.copy(whole, at);
+  return whole;
+}
+
+function keyedEntry(part: Part): JsonBody {
   if (isGood(part)) return asJson(part);
   const { error, text, status } = part;
   return JSON.stringify(error === undefined ? { error_from_endpoint: text, status_code: status } : { error });
@@ -26,26 +38,33 @@ function keyedEntry(part: Part): string {
 const keyed: Strategy = {
   needsJson: false,
   defaultPolicy: 'worst',
-  combine: (parts) =>
-    `{${parts.map((part) => `${JSON.stringify(part.endpoint.identifier)}:${keyedEntry(part)}`).join(',')}}`,
+  combine(parts) {
+    const pieces: JsonBody[] = ['{'];
+    for (const [index, part] of parts.entries())
+      pieces.push(`${index > 0 ? ',' : ''}${JSON.stringify(part.endpoint.identifier)}:`, keyedEntry(part));
+    return joined([...pieces, '}']);
+  },
 };
 
 const list: Strategy = {
   needsJson: false,
   defaultPolicy: 'partial',
-  combine: (parts) => `[${parts.filter(isGood).map(asJson).join(',')}]`,
+  combine(parts) {
+    const items = parts.filter(isGood).flatMap((part) => [',', asJson(part)]);
+    return joined(['[', ...items.slice(1), ']']);
+  },
 };
 
 export const merge: Strategy = {
   needsJson: true,
   defaultPolicy: 'partial',
-  combine: (parts, rules) =>
-    stringifyJson(
-      mergeValues(
-        parts.map(({ value = null }) => value),
-        rules,
-      ),
-    ),
+  combine(parts, rules, memory) {
+    const good = parts.filter(isGood);
+    const values = good.map(({ value }) => value);
+    if (values.every((value) => value !== undefined)) return stringifyJson(mergeValues(values, rules));
+    const bodies = good.flatMap(({ body }) => (body ? [body] : []));
+    return mergeBytes(bodies, rules, memory);
+  },
 };
 
 export const BUILT_IN_STRATEGIES: ReadonlyMap<string, Strategy> = new Map(

@@ -1,5 +1,5 @@
-import { MemoryBudget } from './memory-budget.js';
-import { isDigit } from './validate.js';
+import { SINGLE_USE_BUDGET, type MemoryBudget } from './memory-budget.js';
+import { BACKSLASH, isDigit, MINUS, QUOTE, scanJson, type JsonFacts } from './validate.js';
 import { DIGITS_MARK, ExactNumber, isJsonObject, setValue, type Json } from './value.js';
 
 /** Code that walks parsed JSON may recurse this deep. */
@@ -11,21 +11,24 @@ export class NestingError extends Error {
   }
 }
 
-const QUOTE = 0x22;
-const BACKSLASH = 0x5c;
-const COMMA = 0x2c;
-const MINUS = 0x2d;
 const MAX_SHARED_NUMBERS = 1000;
-/** A number in the place of a key must stay the error that it is. */
-const NUMBER_VALUE = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?(?![\d.eE+-]|\s*:)/y;
 const MARKED_DIGITS = new RegExp(`"${DIGITS_MARK}([^"]+)"`, 'g');
 
 /**
- * JSON.parse, except that every number keeps its digits. Throws a SyntaxError, a NestingError or a MemoryBudgetError.
+ * JSON.parse, except that every number keeps its digits. Throws a SyntaxError, a NestingError, or what `memory` throws.
  * Most JSON has no number that needs help, and then costs one scan more than JSON.parse.
  */
-export function parseJson(text: string, memory = new MemoryBudget()): Json {
-  const marked = markInexactNumbers(text, memory);
+export function parseJson(text: string, memory: MemoryBudget = SINGLE_USE_BUDGET): Json {
+  const facts = scanJson(Buffer.from(text));
+  if (facts.depth > MAX_NESTING) throw new NestingError();
+  if (!facts.isValid) throw new SyntaxError('The text is not valid JSON.');
+  memory.take(facts.parsedBytes);
+  return parseScanned(text, facts);
+}
+
+/** For text whose nesting was checked and whose memory was charged. */
+export function parseScanned(text: string, { mayHaveInexactNumbers }: JsonFacts): Json {
+  const marked = mayHaveInexactNumbers ? markInexactNumbers(text) : text;
   const value = JSON.parse(marked) as Json;
   return marked.length === text.length ? value : withExactNumbers(value, new Map());
 }
@@ -51,25 +54,15 @@ export function stringifyJson(value: unknown): string {
   return text.includes(DIGITS_MARK) ? text.replaceAll(MARKED_DIGITS, '$1') : text;
 }
 
-/** Puts each number that JavaScript would change in a marked string. It also checks nesting and size. */
-function markInexactNumbers(text: string, memory: MemoryBudget): string {
+/** Puts each number that JavaScript would change in a marked string. The text must be valid JSON. */
+function markInexactNumbers(text: string): string {
   const blocks: string[] = [];
   const pieces: string[] = [];
   let copied = 0;
-  let depth = 0;
-  let values = 0;
   for (let at = 0; at < text.length; at++) {
     const code = text.charCodeAt(at);
     if (code === QUOTE) {
       at = endOfString(text, at);
-    } else if (code === COMMA) {
-      values++;
-    } else if (code === 0x5b || code === 0x7b) {
-      // Itself, and its first member, which has no comma.
-      values += 2;
-      if (++depth > MAX_NESTING) throw new NestingError();
-    } else if (code === 0x5d || code === 0x7d) {
-      depth--;
     } else if (code === MINUS || isDigit(code)) {
       const start = at;
       while (isDigit(text.charCodeAt(at + 1))) at++;
@@ -77,16 +70,13 @@ function markInexactNumbers(text: string, memory: MemoryBudget): string {
       if (isShortInteger) continue;
       while (isNumberPart(text.charCodeAt(at + 1))) at++;
       const digits = text.slice(start, at + 1);
-      NUMBER_VALUE.lastIndex = start;
-      if (String(Number(digits)) === digits || !NUMBER_VALUE.test(text)) continue;
+      if (String(Number(digits)) === digits) continue;
       pieces.push(text.slice(copied, start), `"${DIGITS_MARK}${digits}"`);
       copied = at + 1;
-      memory.check(text.length, ++values);
       // Millions of small strings would take many times the room of their text.
       if (pieces.length > 4096) blocks.push(pieces.splice(0).join(''));
     }
   }
-  memory.take(text.length, values);
   return copied === 0 ? text : [...blocks, ...pieces, text.slice(copied)].join('');
 }
 

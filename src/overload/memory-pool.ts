@@ -1,4 +1,4 @@
-import { MemoryBudgetError } from '../json/memory-budget.js';
+import { MemoryBudgetError, type MemoryBudget } from '../json/memory-budget.js';
 import { Overloaded } from './overloaded.js';
 
 const MB = 2 ** 20;
@@ -253,20 +253,19 @@ export class MemoryPool {
 }
 
 /** Made once, since every request ends with it and an Error is costly to make. */
-export const REQUEST_OVER = new Error('the request is over');
+const REQUEST_OVER = new Error('the request is over');
 
 /** One request's share of the pool. `reserve` and `take` throw a MemoryBudgetError for more than would ever fit. */
-export class MemoryAccount {
+export class MemoryAccount implements MemoryBudget {
   /** When waiting ends in a 503, on the clock of `performance.now()`. */
   deadline: number | undefined;
   /** Stops the request's work. */
   onShed: ((reason: Error) => void) | undefined;
-  readonly pool: MemoryPool;
+  readonly #pool: MemoryPool;
   readonly #holding: Holding;
-  #prepaid = 0;
 
   constructor(pool: MemoryPool, order: number) {
-    this.pool = pool;
+    this.#pool = pool;
     this.#holding = { order, account: this, bytes: 0, isLarge: false, waits: [], refusal: undefined };
   }
 
@@ -277,36 +276,27 @@ export class MemoryAccount {
 
   /** Charges the bytes. Gives a promise only if it has to wait for them; that rejects if the request is shed. */
   reserve(bytes: number): Promise<void> | undefined {
-    return this.pool.reserve(this.#holding, bytes);
+    return this.#pool.reserve(this.#holding, bytes);
   }
 
-  /** Like `reserve`, but for a later `take`, which can't wait. */
-  prepay(bytes: number): Promise<void> | undefined {
-    const credit = (): void => void (this.#prepaid += bytes);
-    const waiting = this.reserve(bytes);
-    if (!waiting) credit();
-    return waiting?.then(credit);
-  }
-
+  /** For work that can't wait. */
   take(bytes: number): void {
-    if (this.refusal) throw this.refusal;
-    if (bytes > this.#prepaid) this.pool.take(this.#holding, bytes - this.#prepaid);
-    this.#prepaid = Math.max(this.#prepaid - bytes, 0);
+    this.#pool.take(this.#holding, bytes);
   }
 
   giveBack(bytes: number): void {
-    this.pool.giveBack(this.#holding, bytes);
+    this.#pool.giveBack(this.#holding, bytes);
   }
 
   /** Gives the request up, and gives the 503 that says so. */
   shed(): Error {
-    return this.pool.shed(this.#holding);
+    return this.#pool.shed(this.#holding);
   }
 
   /** The answer is made: all but `bytes` goes back, and nothing more can be charged. */
   keepOnly(bytes: number): void {
     this.onShed = undefined;
-    this.pool.settle(this.#holding, bytes, REQUEST_OVER);
+    this.#pool.settle(this.#holding, bytes, REQUEST_OVER);
   }
 
   close(): void {
