@@ -10,6 +10,13 @@ export interface LogDestination {
 const LEVELS: Record<string, string> = { trace: 'debug', warning: 'warn', panic: 'fatal' };
 const MAX_BACKLOG_BYTES = 8 * 2 ** 20;
 
+const LAST_LINES_MS = 1000;
+
+/** For a process that has closed all else. Lines that nobody reads would keep it alive for ever. */
+export function exitAfterLastLines(): void {
+  setTimeout(() => process.exit(), LAST_LINES_MS).unref();
+}
+
 /** The gateway's log. Lines of one turn of the event loop go out in one write. */
 export class LogWriter {
   readonly log: Logger;

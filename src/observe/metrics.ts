@@ -1,5 +1,6 @@
-import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
 import { Overloaded } from '../overload/overloaded.js';
+import { processMemory } from '../overload/request-memory.js';
 import type { CacheRead, FailedAttempt, Observer, ObservedCall, OnEnd, RequestRecord } from './observer.js';
 
 const BUCKETS = [0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 30];
@@ -13,92 +14,90 @@ export interface ServiceState {
 export interface GatewayState {
   services: ServiceState[];
   isStoreUp: boolean;
+  /** Of the certificate that is being served, in milliseconds since 1970. */
+  certificateExpiry?: number;
+}
+
+/** Node's standard metrics watch the process for as long as it lives, so they are started only once. */
+let processRegistry: Registry | undefined;
+
+function processMetrics(): Registry {
+  if (!processRegistry) collectDefaultMetrics({ register: (processRegistry = new Registry()) });
+  return processRegistry;
+}
+
+export class ReloadCounters {
+  readonly applied: Counter;
+  readonly refused: Counter;
+
+  constructor(registry: Registry) {
+    const counter = (name: string, help: string): Counter =>
+      new Counter({ name, help, registers: [registry] });
+    this.applied = counter('meldgate_reloads_total', 'Configs applied after the first.');
+    this.refused = counter('meldgate_reload_failures_total', 'Configs that a reload refused.');
+  }
 }
 
 /** Prometheus metrics. Labels come from the config or are statuses, so no client can make more series. */
 export class Metrics implements Observer {
-  readonly registry = new Registry();
-  readonly #requests: Counter;
-  readonly #requestSeconds: Histogram;
-  readonly #calls: Counter;
-  readonly #callSeconds: Histogram;
-  readonly #cacheReads: Counter;
-  readonly #retries: Counter;
-  readonly #incomplete: Counter;
-  readonly #shed: Counter;
-  readonly #reloads: Counter;
-  readonly #failedReloads: Counter;
+  readonly registry = Registry.merge([processMetrics()]);
+  readonly #requests = this.#counter('requests', 'Requests answered.', ['route', 'status']);
+  readonly #requestSeconds = this.#histogram('request', 'Time until the headers were sent.', ['route']);
+  readonly #incomplete = this.#counter('incomplete_answers', 'Aggregates with a failed call.', ['route']);
+  readonly #shed = this.#counter('shed_requests', 'Requests refused for overload.', ['route', 'reason']);
+  readonly #calls = this.#counter('calls', 'Calls to services.', ['route', 'endpoint', 'status']);
+  readonly #callSeconds = this.#histogram('call', 'Time until a service answered.', ['route', 'endpoint']);
+  readonly #retries = this.#counter('retries', 'Calls that were tried again.', ['route', 'endpoint']);
+  readonly #cacheReads = this.#counter('cache_reads', 'Reads that passed through a cache.', [
+    'route',
+    'endpoint',
+    'result',
+  ]);
+  readonly #reloads = new ReloadCounters(this.registry);
   #inFlight = 0;
 
   constructor(state: () => GatewayState) {
-    const registers = [this.registry];
-    const counter = (name: string, help: string, labelNames: string[]): Counter =>
-      new Counter({ name, help, labelNames, registers });
-    const histogram = (name: string, help: string, labelNames: string[]): Histogram =>
-      new Histogram({ name, help, labelNames, registers, buckets: BUCKETS });
-    const gauge = (
-      name: string,
-      help: string,
-      read: () => number,
-      aggregator: 'sum' | 'min' = 'sum',
-    ): Gauge =>
-      new Gauge({
-        name,
-        help,
-        registers,
-        aggregator,
-        collect(): void {
-          this.set(read());
-        },
-      });
-
-    this.#requests = counter('meldgate_requests_total', 'Requests answered.', ['route', 'status']);
-    this.#requestSeconds = histogram('meldgate_request_duration_seconds', 'Time to the headers.', ['route']);
-    this.#calls = counter('meldgate_calls_total', 'Calls to services.', ['route', 'endpoint', 'status']);
-    this.#callSeconds = histogram('meldgate_call_duration_seconds', 'Time until a service answered.', [
-      'route',
-      'endpoint',
-    ]);
-    this.#cacheReads = counter('meldgate_cache_reads_total', 'Reads that passed through a cache.', [
-      'route',
-      'endpoint',
-      'result',
-    ]);
-    this.#retries = counter('meldgate_retries_total', 'Calls that were tried again.', ['route', 'endpoint']);
-    this.#incomplete = counter('meldgate_incomplete_answers_total', 'Aggregates with a failed call.', [
-      'route',
-    ]);
-    this.#shed = counter('meldgate_shed_requests_total', 'Requests refused for overload.', [
-      'route',
-      'reason',
-    ]);
-    this.#failedReloads = counter('meldgate_reload_failures_total', 'Configs that a reload refused.', []);
-    this.#reloads = counter('meldgate_reloads_total', 'Configs applied after the first.', []);
-    gauge('meldgate_requests_in_flight', 'Requests and streams under way.', () => this.#inFlight);
-    gauge('meldgate_store_up', '1 while the store answers.', () => Number(state().isStoreUp), 'min');
-    gauge('process_resident_memory_bytes', 'Resident memory.', () => process.memoryUsage.rss());
-    gauge('nodejs_heap_size_used_bytes', 'JavaScript heap in use.', () => process.memoryUsage().heapUsed);
+    const memory = processMemory();
+    this.#gauge('requests_in_flight', 'Requests and streams under way.', () => this.#inFlight);
+    this.#gauge('memory_budget_bytes', 'The memory that answers may take.', () => memory.capacity);
+    this.#gauge('memory_budget_used_bytes', 'The part of the budget that is charged.', () => memory.used);
+    this.#gauge('memory_waiting_requests', 'Requests that wait for memory.', () => memory.waiting);
+    this.#gauge('store_up', '1 while the store answers.', () => Number(state().isStoreUp), 'min');
+    this.#gauge(
+      'certificate_expiry_timestamp_seconds',
+      'When the certificate that is being served expires.',
+      () => {
+        const { certificateExpiry: expiry } = state();
+        return expiry && expiry / 1000;
+      },
+      'min',
+    );
     new Gauge({
       name: 'meldgate_endpoint_instances_up',
       help: 'Instances whose circuit is closed. At 0, calls get 503.',
       labelNames: ['route', 'endpoint'],
       aggregator: 'min',
-      registers,
+      registers: [this.registry],
       collect(): void {
         this.reset();
         for (const { route, endpoint, instancesUp } of state().services)
           this.set({ route, endpoint }, instancesUp);
       },
     });
+    // A series that first appears at 1 shows no increase, so the rare ones start at 0.
+    for (const { route, endpoint } of state().services) {
+      this.#retries.inc({ route, endpoint }, 0);
+      this.#incomplete.inc({ route }, 0);
+      for (const reason of ['memory', 'capacity']) this.#shed.inc({ route, reason }, 0);
+    }
   }
 
   onRequest(record: RequestRecord): OnEnd {
     this.#inFlight++;
     return (status, ms) => {
-      const route = record.route ?? '';
+      const { route = '', startedAt, answeredAt = startedAt + ms, problem, exchange } = record;
       this.#inFlight--;
       this.#requests.inc({ route, status });
-      const { startedAt, answeredAt = startedAt + ms, problem, exchange } = record;
       this.#requestSeconds.observe({ route }, (answeredAt - startedAt) / 1000);
       if (problem instanceof Overloaded) this.#shed.inc({ route, reason: problem.reason });
       if (exchange?.ctx.res.getHeader('x-aggregator-complete') === 'false') this.#incomplete.inc({ route });
@@ -120,11 +119,40 @@ export class Metrics implements Observer {
     if (isRetried) this.#retries.inc({ route, endpoint });
   }
 
-  onReloadFailure(): void {
-    this.#failedReloads.inc();
+  onReload(): void {
+    this.#reloads.applied.inc();
   }
 
-  onReload(): void {
-    this.#reloads.inc();
+  onReloadFailure(): void {
+    this.#reloads.refused.inc();
+  }
+
+  #counter(what: string, help: string, labelNames: string[]): Counter {
+    return new Counter({ name: `meldgate_${what}_total`, help, labelNames, registers: [this.registry] });
+  }
+
+  #histogram(what: string, help: string, labelNames: string[]): Histogram {
+    const name = `meldgate_${what}_duration_seconds`;
+    return new Histogram({ name, help, labelNames, registers: [this.registry], buckets: BUCKETS });
+  }
+
+  /** `aggregator` says how the workers' values are put together. A gauge without a value is left out. */
+  #gauge(
+    what: string,
+    help: string,
+    read: () => number | undefined,
+    aggregator: 'sum' | 'min' = 'sum',
+  ): void {
+    new Gauge({
+      name: `meldgate_${what}`,
+      help,
+      registers: [this.registry],
+      aggregator,
+      collect(): void {
+        const value = read();
+        if (value === undefined) this.remove();
+        else this.set(value);
+      },
+    });
   }
 }

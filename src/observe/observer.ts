@@ -56,4 +56,6 @@ export interface Observer {
   onCall?(call: ObservedCall): OnEnd | undefined;
   onAttemptFailed?(attempt: FailedAttempt): void;
   onCacheRead?(read: CacheRead): void;
+  /** After the last request: hands over what is still held. */
+  close?(): Promise<void>;
 }

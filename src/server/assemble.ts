@@ -4,7 +4,8 @@ import type { ParsedConfig } from '../config/parse.js';
 import { ErrorPages } from '../http/error-pages.js';
 import { accessLog } from '../observe/access-log.js';
 import { Explainer } from '../observe/explain.js';
-import { LogWriter, type LogDestination } from '../observe/log.js';
+import { LogWriter, type Log, type LogDestination } from '../observe/log.js';
+import type { Observer } from '../observe/observer.js';
 import { MiddlewareStack } from '../proxy/middleware.js';
 import type { Extensions, Runtime } from '../runtime.js';
 import { openStore } from '../store/open.js';
@@ -45,11 +46,26 @@ export async function assemble(
     throw error;
   });
   const lifecycle = new Lifecycle(compiled, runtime, logWriter);
-  if (OPEN_TELEMETRY in globalThis) runtime.observers.push((await import('../observe/tracing.js')).tracing());
+  const tracing = await openTracing(log);
+  if (tracing) runtime.observers.push(tracing);
   if (settings.server.admin_listen) {
     lifecycle.metrics = new (await import('../observe/metrics.js')).Metrics(() => lifecycle.state);
     runtime.observers.push(lifecycle.metrics);
   }
 
   return { lifecycle, runtime };
+}
+
+/** Spans go to the host's SDK if there is one, and else to the collector that the environment names. */
+async function openTracing(log: Log): Promise<Observer | undefined> {
+  const { env } = process;
+  const registered = Reflect.get(globalThis, OPEN_TELEMETRY) as { trace?: unknown } | undefined;
+  const exportsItself =
+    !registered?.trace &&
+    Boolean(env.OTEL_EXPORTER_OTLP_ENDPOINT || env.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT) &&
+    env.OTEL_SDK_DISABLED?.toLowerCase() !== 'true' &&
+    (env.OTEL_TRACES_EXPORTER || 'otlp').includes('otlp');
+  if (!exportsItself && !registered) return undefined;
+  const { tracing } = await import('../observe/tracing.js');
+  return exportsItself ? tracing(await (await import('../observe/otlp.js')).otlpSink(log)) : tracing();
 }

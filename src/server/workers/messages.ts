@@ -1,7 +1,10 @@
 import type { ParsedConfig } from '../../config/parse.js';
 
 /** What the supervisor asks of a worker. Workers never read the file, so a new one gets the last good config. */
-export type Order = { kind: 'start' | 'reload'; parsed: ParsedConfig } | { kind: 'metrics' };
+export type Order =
+  | { kind: 'start'; parsed: ParsedConfig; workers: number }
+  | { kind: 'reload'; parsed: ParsedConfig }
+  | { kind: 'metrics' };
 
 export interface Question {
   id: number;

@@ -6,11 +6,12 @@ import { LogWriter, type Log } from '../../observe/log.js';
 import { createAdminListener } from '../admin.js';
 import type { Listener } from '../listener.js';
 import { WorkerHandle } from './worker-handle.js';
+import type { WorkerMetrics } from './worker-metrics.js';
 
 /** Keeps a worker that crashes at once from spinning. */
 const RESTART_PAUSE_MS = 500;
-/** Beyond `shutdown_timeout`, for a worker to close its own handles. */
-const EXIT_GRACE_MS = 1000;
+/** Beyond `shutdown_timeout`, for a worker to send its last spans and close its own handles. */
+const EXIT_GRACE_MS = 3000;
 
 /** The first process of `workers`: it serves no request, and keeps those that do running. */
 export class Supervisor {
@@ -19,6 +20,8 @@ export class Supervisor {
   readonly #workers = new Set<WorkerHandle>();
   #parsed: ParsedConfig;
   #admin: Listener | undefined;
+  #metrics: WorkerMetrics | undefined;
+  #count = 0;
   #isClosing = false;
 
   constructor(parsed: ParsedConfig) {
@@ -29,11 +32,15 @@ export class Supervisor {
 
   async start(count: number): Promise<void> {
     cluster.setupPrimary({ exec: fileURLToPath(new URL('worker.js', import.meta.url)), args: [] });
-    await Promise.all(Array.from({ length: count }, () => this.#spawn()));
     const address = this.#parsed.settings.server.admin_listen;
-    if (!address) return;
+    const metrics = address && new (await import('./worker-metrics.js')).WorkerMetrics();
+    if (this.#isClosing) return;
+    this.#metrics = metrics;
+    this.#count = count;
+    await Promise.all(Array.from({ length: count }, () => this.#spawn()));
+    if (!address || !metrics) return;
     const isReady = (): boolean => !this.#isClosing && this.#serving().length > 0;
-    this.#admin = createAdminListener({ isReady, metrics: () => this.#metrics() });
+    this.#admin = createAdminListener({ isReady, metrics: () => metrics.text() });
     this.log.info({ url: await this.#admin.open(address) }, 'admin listening');
   }
 
@@ -53,12 +60,19 @@ export class Supervisor {
     }
     this.#parsed = parsed;
     this.#logWriter.configure(parsed.settings.logging);
+    this.#metrics?.reloads.applied.inc();
+  }
+
+  onReloadFailure(): void {
+    this.#metrics?.reloads.refused.inc();
   }
 
   async close(): Promise<void> {
     this.#isClosing = true;
-    const timeout = this.#parsed.settings.server.shutdown_timeout + EXIT_GRACE_MS;
+    const { shutdown_delay: delay, shutdown_timeout: drain } = this.#parsed.settings.server;
+    const timeout = delay + drain + EXIT_GRACE_MS;
     await Promise.all([...this.#workers].map((worker) => worker.stop(timeout)));
+    this.#metrics?.close();
     await this.#admin?.close(0);
   }
 
@@ -81,22 +95,17 @@ export class Supervisor {
       setTimeout(() => this.#replace(), RESTART_PAUSE_MS);
     });
     try {
-      await worker.ask({ kind: 'start', parsed: this.#parsed });
+      await worker.ask({ kind: 'start', parsed: this.#parsed, workers: this.#count });
     } catch (error) {
       void worker.stop(EXIT_GRACE_MS);
       throw error;
     }
     worker.isServing = true;
+    this.#metrics?.add(worker);
     this.log.info({ pid: worker.pid }, 'worker started');
   }
 
   #replace(): void {
     if (!this.#isClosing) this.#spawn().catch((error: unknown) => this.log.error(describeError(error)));
-  }
-
-  async #metrics(): Promise<string> {
-    const { AggregatorRegistry } = await import('prom-client');
-    const reports = await Promise.all(this.#serving().map((worker) => worker.ask({ kind: 'metrics' })));
-    return AggregatorRegistry.aggregate(reports as object[]).metrics();
   }
 }

@@ -1,4 +1,6 @@
 import { describeError } from '../../http/problem.js';
+import { exitAfterLastLines } from '../../observe/log.js';
+import { shareMemoryAmong } from '../../overload/request-memory.js';
 import { assemble, type Assembly } from '../assemble.js';
 import { HELLO, type Order, type Question, type Report } from './messages.js';
 
@@ -7,7 +9,10 @@ import { HELLO, type Order, type Question, type Report } from './messages.js';
 let started: Promise<Assembly> | undefined;
 
 async function carryOut(order: Order): Promise<unknown> {
-  if (order.kind === 'start') started = assemble(order.parsed);
+  if (order.kind === 'start') {
+    shareMemoryAmong(order.workers);
+    started = assemble(order.parsed);
+  }
   const lifecycle = (await started)?.lifecycle;
   if (order.kind === 'metrics') return lifecycle?.metrics?.registry.getMetricsAsJSON() ?? [];
   return order.kind === 'start' ? lifecycle?.listen() : lifecycle?.reload(order.parsed);
@@ -23,6 +28,7 @@ async function drain(): Promise<void> {
     () => {},
   );
   if (process.connected) process.disconnect();
+  exitAfterLastLines();
 }
 
 process.on('message', ({ id, order }: Question) => {
