@@ -9,11 +9,13 @@ import { OWN_PATH, serveOwnPage } from './http/own-routes.js';
 import { asProblem, describeError, HttpProblem } from './http/problem.js';
 import { EXPLAIN_HEADER } from './observe/explain.js';
 import { GIVEN_UP, type RequestRecord } from './observe/observer.js';
-import { withoutBody } from './proxy/relay.js';
+import { compressed, withoutBody } from './proxy/relay.js';
+import { applyOnWrite } from './proxy/response-headers.js';
 import type { Route } from './route.js';
 import { splitHost } from './routing/hosts.js';
 import { readTarget, refuseLoop, refuseOddFraming, requestIdOf } from './routing/request.js';
 import type { Runtime } from './runtime.js';
+import { requestHeaderRules } from './upstream/header-rules.js';
 
 /**
  * The way of every request:
@@ -28,6 +30,7 @@ export async function serve(
 ): Promise<void> {
   const record: RequestRecord = { request: ctx.req, id: requestIdOf(ctx.req), startedAt: performance.now() };
   const cancellation = watch(ctx, record, config, runtime);
+  let isOwnResponse = true;
   try {
     refuseOddFraming(ctx.req);
     // RFC 9110, 9.3.7: this asks about the server itself, and so belongs to no route.
@@ -37,7 +40,8 @@ export async function serve(
     }
     const { route, client, path, search } = locate(ctx.req, config);
     if (!route) throw new HttpProblem(404, 'No route takes this host and path.');
-    const { prefix, via, capacity } = route;
+    const { prefix, via, capacity, settings } = route;
+    if (settings.response_headers) applyOnWrite(ctx.res, settings.response_headers, () => isOwnResponse);
     const { authorization, cookie } = ctx.req.headers;
     record.route = route.settings.name;
     record.exchange = {
@@ -55,19 +59,22 @@ export async function serve(
       authorization,
       cookie,
       identity: undefined,
+      applyHeaderRules: settings.request_headers && requestHeaderRules(settings),
     };
     refuseLoop(ctx.req, via);
     capacity.take();
     try {
       const decision = admit(record.exchange, route);
-      if ((decision instanceof Promise ? await decision : decision).isAllowed)
-        await answer(record.exchange, route, runtime);
+      if (!(decision instanceof Promise ? await decision : decision).isAllowed) return;
+      isOwnResponse = false;
+      await answer(record.exchange, route, runtime);
     } finally {
       capacity.release();
       record.answeredAt = performance.now();
     }
   } catch (error) {
     if (cancellation.reason) return;
+    isOwnResponse = true;
     const problem = asProblem(error);
     record.problem = problem;
     if (problem.status >= 500)
@@ -106,7 +113,8 @@ function admit(exchange: Exchange, { cors, ownPages, rateLimit, auth }: Route): 
 function answer(exchange: Exchange, route: Route, { middleware, explainer }: Runtime): Promise<void> {
   const run = (): Promise<void> => middleware.around(exchange, () => aggregateOrProxy(exchange, route));
   if (exchange.dropsBody) return withoutBody(exchange, run);
-  if (exchange.ctx.req.headers[EXPLAIN_HEADER] === undefined) return run();
+  if (exchange.ctx.req.headers[EXPLAIN_HEADER] === undefined)
+    return route.settings.compress ? compressed(exchange, run) : run();
   // A request's calls are for those who may see the status page.
   return route.auth
     .admitToOwnPage({ ...exchange, path: `${OWN_PATH}status` })

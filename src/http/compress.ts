@@ -1,25 +1,88 @@
+import { pipeline, Readable, type Transform } from 'node:stream';
 import { promisify } from 'node:util';
-import { brotliCompress, constants, deflate, gzip } from 'node:zlib';
+import zlib from 'node:zlib';
 import type { Context } from 'koa';
 
 /** Anything shorter hardly shrinks. */
 const MIN_LENGTH = 256;
 
-const ENCODERS: Record<string, (body: string | Buffer) => Promise<Buffer>> = {
-  gzip: promisify(gzip),
-  // Brotli's default quality is meant for files that are compressed once, and is far too slow here.
-  br: (body) => promisify(brotliCompress)(body, { params: { [constants.BROTLI_PARAM_QUALITY]: 4 } }),
-  deflate: promisify(deflate),
+const { BROTLI_OPERATION_FLUSH, BROTLI_PARAM_LGWIN, BROTLI_PARAM_QUALITY, Z_SYNC_FLUSH } = zlib.constants;
+
+// Brotli's default quality is meant for files that are compressed once, and is far too slow here.
+const BROTLI = { [BROTLI_PARAM_QUALITY]: 4 };
+
+interface Encoder {
+  whole: (body: string | Buffer) => Promise<Buffer>;
+  /** It flushes after each piece, so that a slow response reaches the client as it comes. */
+  stream: () => Transform;
+}
+
+const ENCODERS: Record<string, Encoder> = {
+  gzip: { whole: promisify(zlib.gzip), stream: () => zlib.createGzip({ flush: Z_SYNC_FLUSH }) },
+  br: {
+    whole: (body) => promisify(zlib.brotliCompress)(body, { params: BROTLI }),
+    // The default window would hold 4 MB for as long as the response lasts; this one holds 256 KB.
+    stream: () =>
+      zlib.createBrotliCompress({
+        flush: BROTLI_OPERATION_FLUSH,
+        params: { ...BROTLI, [BROTLI_PARAM_LGWIN]: 18 },
+      }),
+  },
+  deflate: { whole: promisify(zlib.deflate), stream: () => zlib.createDeflate({ flush: Z_SYNC_FLUSH }) },
 };
 
-/** Sets the body, compressed if the client asks for that. */
+function encodingFor(ctx: Context, length: number): string {
+  const isWorthIt = length >= MIN_LENGTH && ctx.req.headers['accept-encoding'] !== undefined;
+  return (isWorthIt && ctx.acceptsEncodings([...Object.keys(ENCODERS), 'identity'])) || 'identity';
+}
+
+/** Sets a body that the gateway made itself, compressed if the client asks for that. */
 export async function setCompressedBody(ctx: Context, body: string | Buffer): Promise<void> {
-  const { res, req } = ctx;
+  const { res } = ctx;
   const vary = res.getHeader('vary');
   res.setHeader('vary', vary ? `${String(vary)}, Accept-Encoding` : 'Accept-Encoding');
-  const isWorthIt = body.length >= MIN_LENGTH && req.headers['accept-encoding'] !== undefined;
-  const encoding = (isWorthIt && ctx.acceptsEncodings([...Object.keys(ENCODERS), 'identity'])) || 'identity';
-  const encode = ENCODERS[encoding];
-  ctx.body = encode ? await encode(body) : body;
-  if (encode) res.setHeader('content-encoding', encoding);
+  const encoding = encodingFor(ctx, body.length);
+  const encoder = ENCODERS[encoding];
+  ctx.body = encoder ? await encoder.whole(body) : body;
+  if (encoder) res.setHeader('content-encoding', encoding);
+}
+
+const COMPRESSIBLE =
+  /^(?:text\/(?!event-stream$)|application\/(?:(?:x-)?(?:javascript|ndjson|yaml)|json|xml|wasm)$|font\/[ot]tf$|[^;]+\+(?:json|xml)$)/i;
+
+/** For a route with `compress`: compresses the response that is waiting on `ctx`, where that is safe and helps. */
+export function compressHeld(ctx: Context): void {
+  const { res, req, status } = ctx;
+  if (ctx.respond === false || res.headersSent) return;
+  // A 304 has no type to go by, and its Vary replaces that of the stored response.
+  if (status === 304) return ctx.vary('Accept-Encoding');
+  const isUntouchable =
+    res.hasHeader('content-encoding') ||
+    res.hasHeader('content-range') ||
+    /\bno-transform\b/i.test(String(res.getHeader('cache-control')));
+  if (isUntouchable || !COMPRESSIBLE.test(ctx.type.trim())) return;
+  ctx.vary('Accept-Encoding');
+  if (req.headers.range !== undefined || req.method === 'HEAD' || [204, 205, 206].includes(status)) return;
+
+  const body: unknown = ctx.body;
+  const source = typeof body === 'string' || Buffer.isBuffer(body) ? Readable.from([body]) : body;
+  if (!(source instanceof Readable)) return;
+  const encoding = encodingFor(ctx, Number(res.getHeader('content-length') ?? Infinity));
+  const encoder = ENCODERS[encoding];
+  if (!encoder) return;
+  // A failure destroys both streams, and is reported where the body is sent.
+  ctx.body = pipeline(source, encoder.stream(), () => {});
+  res.setHeader('content-encoding', encoding);
+  // These describe the bytes that the service sent.
+  for (const name of [
+    'content-length',
+    'accept-ranges',
+    'content-md5',
+    'content-digest',
+    'repr-digest',
+    'digest',
+  ])
+    res.removeHeader(name);
+  const etag = res.getHeader('etag');
+  if (typeof etag === 'string' && !etag.startsWith('W/')) res.setHeader('etag', `W/${etag}`);
 }

@@ -9,8 +9,9 @@ import type { Call, StreamedAnswer } from '../upstream/call.js';
 import { outgoingHeaders } from '../upstream/headers.js';
 import type { Service } from '../upstream/service.js';
 import { StreamedBody } from '../upstream/streamed-body.js';
-import { mapLocation } from './location.js';
+import { mapDestination, mapResponsePaths } from './path-mapping.js';
 import { endToEndHeaders, hold, relay, withOwnHeaders } from './relay.js';
+import { applyToUpgrade } from './response-headers.js';
 import { tunnel } from './tunnel.js';
 
 /** A service's response, not yet sent on. */
@@ -44,7 +45,11 @@ export class Forwarder {
         tunnel(exchange, destination, {
           timeout: call.timeout,
           trust: this.#trust,
-          headersFor: (received) => this.#headersFor(exchange, received, destination.address),
+          headersFor: (received) =>
+            applyToUpgrade(
+              this.#headersFor(exchange, received, destination.address),
+              this.#route.response_headers,
+            ),
         }),
       );
     }
@@ -82,9 +87,10 @@ export class Forwarder {
       delete headers['access-control-allow-origin'];
       delete headers['access-control-allow-credentials'];
     }
-    if (typeof headers.location === 'string') {
-      headers.location = mapLocation(headers.location, address, exchange, this.#route.preserve_host);
-    }
+    mapResponsePaths(headers, address, exchange, this.#route);
+    // Without this, a browser guesses a lifetime, and shows the page from its cache after a logout.
+    if (exchange.identity && headers['cache-control'] === undefined && isHtml(headers['content-type']))
+      headers['cache-control'] = 'private, no-cache';
     return withOwnHeaders(headers, exchange.ctx.res);
   }
 
@@ -96,8 +102,31 @@ export class Forwarder {
     const body = hasBody(ctx.req) && !exchange.upgradeHead ? new StreamedBody(ctx.req, !noBuffer) : undefined;
     if (body) ctx.res.once('close', () => body.release());
     const path = exchange.isBare ? '' : exchange.path;
-    return { method, path, search, headers, body, timeout, mayRetry: !noBuffer, exchange, cancellation };
+    const call: Call = {
+      method,
+      path,
+      search,
+      headers,
+      body,
+      timeout,
+      mayRetry: !noBuffer,
+      exchange,
+      cancellation,
+    };
+    if (
+      typeof headers.destination === 'string' &&
+      WEBDAV_METHODS.has(method) &&
+      this.#route.map_paths !== 'never'
+    )
+      call.headersAt = mapDestination(headers.destination, exchange, headers.host?.toString());
+    return call;
   }
+}
+
+const WEBDAV_METHODS = new Set(['COPY', 'MOVE']);
+
+function isHtml(type: HeaderMap[string]): boolean {
+  return type !== undefined && /^(?:text\/html|application\/xhtml\+xml)\b/i.test(String(type));
 }
 
 /**

@@ -22,10 +22,13 @@ export function createPlainProxy(
   parts: PlainProxyParts,
 ): (exchange: Exchange) => Promise<void> {
   const { upstream, check, auth, forwarder } = parts;
+  const takesSlash = !route.exact || route.path.endsWith('/');
   // An upstream with a base path tells /base from /base/ itself; a redirect here could loop with its own.
-  const addsSlash = [route.upstream]
-    .flat()
-    .every((url) => typeof url !== 'string' || (!serviceNameOf(url) && endsInSlash(url)));
+  const addsSlash =
+    takesSlash &&
+    [route.upstream]
+      .flat()
+      .every((url) => typeof url !== 'string' || (!serviceNameOf(url) && endsInSlash(url)));
 
   function forward(exchange: Exchange): Promise<void> {
     const { ctx, method } = exchange;

@@ -1,7 +1,9 @@
 import type { ServerResponse } from 'node:http';
 import { pipeline, Readable, Stream } from 'node:stream';
 import type { Context } from 'koa';
+import { compressHeld } from '../http/compress.js';
 import type { Exchange, HeaderMap } from '../http/exchange.js';
+import { setHeaders } from '../http/headers.js';
 import type { StreamedAnswer } from '../upstream/call.js';
 import { hopByHopTest } from '../upstream/headers.js';
 
@@ -71,19 +73,26 @@ export function hold(
   });
   ctx.body = body;
   ctx.remove('Content-Type');
-  for (const [name, value] of Object.entries(headers))
-    if (value !== undefined) ctx.res.setHeader(name, value);
+  setHeaders(ctx.res, headers);
 }
 
 /** Readies for Koa the answer that middleware has left on `ctx`. */
-export function releaseHeld(ctx: Context): void {
+export function releaseHeld(ctx: Context, compresses = false): void {
   if (ctx.respond === false || !ctx.writable) return;
-  const body: unknown = ctx.body;
   // Text or JSON in place of a compressed body is not compressed.
-  if (![Buffer, Stream, ReadableStream, Blob, Response].some((kind) => body instanceof kind))
+  if (![Buffer, Stream, ReadableStream, Blob, Response].some((kind) => ctx.body instanceof kind))
     ctx.remove('Content-Encoding');
+  if (compresses) compressHeld(ctx);
+  const body: unknown = ctx.body;
   // Koa would keep the headers of a stream back until its first piece, which for events may be minutes.
   if (body instanceof Readable && body.readableLength === 0) sendHeaders(ctx.res);
+}
+
+/** Runs `answer`, and compresses what it gives. Middleware has then seen the body as the service sent it. */
+export async function compressed(exchange: Exchange, answer: () => Promise<void>): Promise<void> {
+  exchange.holdsAnswer = true;
+  await answer();
+  releaseHeld(exchange.ctx, true);
 }
 
 const BODY_HEADERS = /^(?:content-(?:encoding|range|disposition|digest|md5)|etag|last-modified|digest)$/;

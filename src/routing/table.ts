@@ -14,6 +14,7 @@ interface Entry<Route> {
   prefix: string;
   /** The prefix as `readingsOf` would spell it. */
   foldedPrefix: string;
+  isExact: boolean;
   takesHost: HostTest;
   namesHost: boolean;
   /** Empty: all. */
@@ -30,13 +31,26 @@ function isUnder(prefix: string, path: string): boolean {
   return path.startsWith(prefix) && (path.length === prefix.length || path[prefix.length] === '/');
 }
 
+function takesPath({ prefix, isExact, route }: Entry<Routable>, path: string): boolean {
+  if (!isUnder(prefix, path)) return false;
+  if (!isExact) return true;
+  const rest = path.slice(prefix.length);
+  // An exact route still needs its own pages, such as the login.
+  return rest === '' || (rest === '/' && route.settings.path.endsWith('/')) || rest.startsWith(OWN_PATH);
+}
+
+function takesReading({ foldedPrefix, isExact }: Entry<unknown>, reading: string): boolean {
+  return isExact ? reading === (foldedPrefix || '/') : isUnder(foldedPrefix, reading);
+}
+
 function entriesOf<Route extends Routable>(route: Route): Entry<Route>[] {
-  const { hosts, methods, auth, aggregate_endpoints: endpoints } = route.settings;
+  const { hosts, exact, methods, auth, aggregate_endpoints: endpoints } = route.settings;
   const prefix = prefixOf(route.settings);
   return hosts.map((host) => ({
     route,
     prefix,
     foldedPrefix: foldCase(unescape(prefix)).replaceAll(/\/{2,}/g, '/'),
+    isExact: exact,
     takesHost: isEveryHost(host) ? () => true : compileHost(host),
     namesHost: !isEveryHost(host),
     methods: methods.includes('GET') ? [...new Set([...methods, 'HEAD'])] : methods,
@@ -44,31 +58,41 @@ function entriesOf<Route extends Routable>(route: Route): Entry<Route>[] {
   }));
 }
 
-/** Picks a request's route: one that names the host, then the longest path, then the first in the file. */
+/** Picks a request's route: one that names the host, then the longest path, then an exact one, then the first in the file. */
 export class RouteTable<Route extends Routable> {
   readonly #entries: Entry<Route>[];
 
   constructor(routes: readonly Route[]) {
     this.#entries = routes
       .flatMap(entriesOf)
-      .toSorted((a, b) => Number(b.namesHost) - Number(a.namesHost) || b.prefix.length - a.prefix.length);
+      .toSorted(
+        (a, b) =>
+          Number(b.namesHost) - Number(a.namesHost) ||
+          b.prefix.length - a.prefix.length ||
+          Number(b.isExact) - Number(a.isExact),
+      );
   }
 
   /** The first route that takes all three, with none of the checks of `pick`. */
   find(host: Host, method: string, path: string): Route | undefined {
     return this.#entries.find(
-      (entry) => isUnder(entry.prefix, path) && entry.takesHost(host) && takesMethod(entry, method),
+      (entry) => takesPath(entry, path) && entry.takesHost(host) && takesMethod(entry, method),
     )?.route;
   }
 
   /** `path` must be canonical. Throws 405 when only the method differs. */
   pick(host: Host, method: string, path: string): Route | undefined {
-    const candidates = this.#entries.filter((entry) => isUnder(entry.prefix, path) && entry.takesHost(host));
+    const candidates = this.#entries.filter((entry) => takesPath(entry, path) && entry.takesHost(host));
     const [first] = candidates;
     if (!first) return undefined;
     // `methods` is about the site: a GET-only route still needs its login form posted.
     if (path.startsWith(OWN_PATH, first.prefix.length)) {
-      return (candidates.find((entry) => entry.prefix === first.prefix && entry.isGuarded) ?? first).route;
+      const peers = candidates
+        .filter((entry) => entry.prefix === first.prefix)
+        .toSorted(
+          (a, b) => Number(b.namesHost) - Number(a.namesHost) || Number(a.isExact) - Number(b.isExact),
+        );
+      return (peers.find((entry) => entry.isGuarded) ?? peers[0])?.route;
     }
     const chosen = candidates.find((entry) => takesMethod(entry, method));
     if (!chosen) {
@@ -86,7 +110,7 @@ export class RouteTable<Route extends Routable> {
       if (entry === chosen) return;
       if (!entry.isGuarded || !takesMethod(entry, method)) continue;
       readings ??= readingsOf(path);
-      if (readings.some((reading) => isUnder(entry.foldedPrefix, reading)) && entry.takesHost(host)) {
+      if (readings.some((reading) => takesReading(entry, reading)) && entry.takesHost(host)) {
         throw new HttpProblem(400, `The path is another spelling of ${entry.prefix}; write it that way.`);
       }
     }

@@ -1,4 +1,4 @@
-import type { Exchange, HeaderMap } from '../http/exchange.js';
+import type { Client, Exchange, HeaderMap } from '../http/exchange.js';
 
 // prettier-ignore
 const HOP_BY_HOP = new Set([
@@ -30,7 +30,7 @@ function isAlwaysHopByHop(name: string): boolean {
 
 /**
  * The headers of a call made for a request: the client's own that may go on (all, or those in `only`),
- * then the forwarding and identity headers.
+ * then the forwarding and identity headers, then the route's `request_headers`.
  */
 export function outgoingHeaders(exchange: Exchange, only?: readonly string[]): HeaderMap {
   const { client, identity, ctx } = exchange;
@@ -49,9 +49,20 @@ export function outgoingHeaders(exchange: Exchange, only?: readonly string[]): H
   headers['x-forwarded-host'] = client.host;
   headers['x-forwarded-proto'] = client.protocol;
   headers['x-forwarded-prefix'] = client.prefix + exchange.prefix || undefined;
+  // Only a trusted proxy's own values are still here, and it knows better.
+  headers['x-forwarded-port'] ??= portOf(client);
+  headers['x-real-ip'] ??= client.ip;
   headers['x-request-id'] = exchange.id;
   headers.via = `${incoming.via ? `${incoming.via}, ` : ''}${ctx.req.httpVersion} ${exchange.via}`;
-  return identity ? Object.assign(headers, identity.headers) : headers;
+  if (identity) Object.assign(headers, identity.headers);
+  exchange.applyHeaderRules?.(headers, identity?.user);
+  return headers;
+}
+
+function portOf({ host, protocol }: Client): string {
+  const colon = host.lastIndexOf(':');
+  const port = colon === -1 || host.endsWith(']') ? '' : host.slice(colon + 1);
+  return port || (protocol === 'https' ? '443' : '80');
 }
 
 /** What every call that the gateway composes itself carries over from the client. */

@@ -3,6 +3,7 @@ import { isEveryOrigin } from '../values.js';
 import { checkAuth, checkJwtChecks, checkProviders } from './auth.js';
 import { readCertificate } from './certificates.js';
 import { attempt, checkUnique, type ExtensionNames, type Problems, type Route } from './draft.js';
+import { checkHeaderRules } from './header-rules.js';
 
 export function* checkRoute(
   route: Route,
@@ -50,6 +51,7 @@ export function* checkRoute(
       };
     }
   }
+  yield* checkHeaderRules(route, path);
   if (ca) yield* attempt([...path, 'ca'], () => readCertificate(ca));
   yield* checkEndpoints(route, [...path, 'aggregate_endpoints']);
   if (route.auth) yield* checkAuth(route.auth, [...path, 'auth'], authenticators);

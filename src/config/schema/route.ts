@@ -4,6 +4,8 @@ import {
   count,
   duration,
   glob,
+  headerName,
+  headerValue,
   healthPath,
   hostPattern,
   localPath,
@@ -35,6 +37,8 @@ const rateLimit = z.strictObject({
   by: z.enum(['user', 'ip']).default('user'),
 });
 
+const headerRules = z.record(headerName, headerValue);
+
 const handler = z.custom<Handler>((value) => typeof value === 'function');
 
 const upstreamUrl = z.string().superRefine((value, context) => {
@@ -48,6 +52,7 @@ export const route = z
     identifier: identifier.optional(),
     hosts: z.array(hostPattern).default([]),
     path: localPath.default('/'),
+    exact: z.boolean().default(false),
     methods: z.array(method).default([]),
     upstream: z.union([upstreamUrl, z.array(serviceUrl).min(1, 'must not be empty'), handler]).optional(),
     graphql: graphql.optional(),
@@ -56,6 +61,10 @@ export const route = z
     insecure_skip_verify: z.boolean().default(false),
     ca: pemOrFile.optional(),
     preserve_host: z.boolean().default(false),
+    request_headers: headerRules.optional(),
+    response_headers: headerRules.optional(),
+    map_paths: z.enum(['auto', 'always', 'never']).default('auto'),
+    compress: z.boolean().default(false),
     timeout: duration.prefault('30s'),
     connect_timeout: duration.optional(),
     idle_timeout: duration.optional(),
