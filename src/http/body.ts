@@ -1,4 +1,4 @@
-import type { IncomingMessage } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { HeaderMap } from './exchange.js';
 import { HttpProblem } from './problem.js';
 
@@ -26,6 +26,16 @@ export async function readBody(request: IncomingMessage, maxBytes: number): Prom
     chunks.push(chunk);
   }
   return Buffer.concat(chunks, length);
+}
+
+/** Sends `100 Continue` when the body is first read, so that a caller who is refused never uploads it. */
+export function continueOnRead(request: IncomingMessage, response: ServerResponse): void {
+  const onListener = (event: string | symbol): void => {
+    if (event !== 'data' && event !== 'readable' && event !== 'end') return;
+    request.off('newListener', onListener);
+    if (!response.headersSent) response.writeContinue();
+  };
+  request.on('newListener', onListener);
 }
 
 const MAX_PAUSE_MS = 60_000;

@@ -38,6 +38,11 @@ export function escapeUnprintable(url: string): string {
   return url.replaceAll(/[^\x21-\x7e]+/g, (text) => encodeURI(text.toWellFormed()));
 }
 
+/** Percent-encodes the bytes beyond ASCII in a request target or header, which Node gives as Latin-1. */
+export function escapeHighBytes(text: string): string {
+  return text.replaceAll(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
+}
+
 export function dropParameters(path: string): string {
   return path.replaceAll(/;[^/]*/g, '');
 }

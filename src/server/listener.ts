@@ -3,11 +3,11 @@ import { createServer, type IncomingMessage, type RequestListener, type Server }
 import { createServer as createSecureServer, Server as SecureServer } from 'node:https';
 import { Server as NetServer, type AddressInfo, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import type { SecureContextOptions } from 'node:tls';
-import { readPem } from '../config/keys.js';
-import type { ServerSettings } from '../config/schema/config.js';
+import type { SecureContextOptions, TLSSocket } from 'node:tls';
 import type { Address } from '../config/values.js';
+import { continueOnRead } from '../http/body.js';
 import { cutIfStalled } from '../http/closing.js';
+import { Http2Connections } from './http2/connections.js';
 
 export interface Handlers {
   request: RequestListener;
@@ -15,7 +15,7 @@ export interface Handlers {
 }
 
 const LIMITS = {
-  // MemoryBudget for a login cookie that holds large tokens.
+  // Room for a login cookie that holds large tokens.
   maxHeaderSize: 64 * 1024,
   // An upload may take any time, as long as it moves.
   requestTimeout: 0,
@@ -36,17 +36,7 @@ const TIMEOUTS = {
 const MAX_CONNECTIONS = 50_000;
 const LAST_REQUEST_MS = 1000;
 
-export function certificateOf({
-  enable_ssl: isSecure,
-  tls_pem: pem,
-}: ServerSettings): SecureContextOptions | undefined {
-  if (!isSecure) return undefined;
-  return {
-    cert: readPem(pem.cert_chain ?? ''),
-    key: readPem(pem.private_key ?? ''),
-    ca: pem.ca && readPem(pem.ca),
-  };
-}
+export { certificateOf } from './certificate.js';
 
 // Node would hang up without a word.
 function refuseConnect(_request: IncomingMessage, socket: Socket): void {
@@ -55,14 +45,17 @@ function refuseConnect(_request: IncomingMessage, socket: Socket): void {
   socket.destroySoon();
 }
 
-/** An HTTP or HTTPS server that limits slow clients, and closes without losing a request. */
+/** An HTTP/1.1 server, or with a certificate one for HTTP/2 as well, that limits slow clients, and closes without losing a request. */
 export class Listener {
   readonly #server: Server;
   readonly #sockets = new Set<Socket>();
+  readonly #http2: Http2Connections | undefined;
   #isDraining = false;
 
   constructor({ request: onRequest, upgrade }: Handlers, certificate?: SecureContextOptions) {
-    this.#server = certificate ? createSecureServer({ ...LIMITS, ...certificate }) : createServer(LIMITS);
+    this.#server = certificate
+      ? createSecureServer({ ...LIMITS, ...certificate, ALPNProtocols: ['h2', 'http/1.1'] })
+      : createServer(LIMITS);
     // Past its count of headers Node drops the rest in silence, a body's length among them. Their size is bound enough.
     Object.assign(this.#server, TIMEOUTS, { maxConnections: MAX_CONNECTIONS, maxHeadersCount: 0 });
     this.#server.on('request', (request, response) => {
@@ -70,6 +63,11 @@ export class Listener {
       response.on('timeout', cutIfStalled);
       onRequest(request, response);
     });
+    this.#server.on('checkContinue', (request, response) => {
+      continueOnRead(request, response);
+      this.#server.emit('request', request, response);
+    });
+    if (certificate) this.#http2 = this.#addHttp2(onRequest);
     if (upgrade) this.#server.on('upgrade', upgrade);
     this.#server.on('connect', refuseConnect);
     this.#server.on('connection', (socket: Socket) => {
@@ -77,6 +75,18 @@ export class Listener {
       this.#sockets.add(socket);
       socket.once('close', () => this.#sockets.delete(socket));
     });
+  }
+
+  // Node's server for both versions ignores most options for HTTP/1.1, so the HTTPS server stays, and passes sockets on.
+  #addHttp2(onRequest: RequestListener): Http2Connections {
+    const http2 = new Http2Connections(onRequest, { ...LIMITS, ...TIMEOUTS });
+    const server = this.#server;
+    const http1 = server.listeners('secureConnection');
+    server.removeAllListeners('secureConnection').on('secureConnection', (socket: TLSSocket) => {
+      if (socket.alpnProtocol === 'h2') http2.accept(socket);
+      else for (const listener of http1) listener.call(server, socket);
+    });
+    return http2;
   }
 
   /** Resolves to the URL. */
@@ -95,6 +105,7 @@ export class Listener {
   /** Takes no new connection, lets those that are open finish for `timeout` milliseconds, then cuts the rest. */
   async close(timeout: number): Promise<void> {
     this.#isDraining = true;
+    this.#http2?.drain();
     // The HTTP server's own close would drop idle connections at once, and with them a request just on its way.
     const closed = new Promise((resolve) => NetServer.prototype.close.call(this.#server, resolve));
     const sweep = setInterval(() => this.#server.closeIdleConnections(), LAST_REQUEST_MS);

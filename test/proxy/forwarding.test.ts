@@ -40,6 +40,7 @@ describe('what the upstream gets', () => {
       'X-Forwarded-For',
       'X-Forwarded-User',
       'X-Real-IP',
+      'X-Forwarded-Port',
       'X-Hop',
       'Proxy-Authorization',
     ];
@@ -59,7 +60,9 @@ describe('what the upstream gets', () => {
       'x-forwarded-for': '127.0.0.1',
       'x-forwarded-host': `127.0.0.1:${port}`,
       'x-forwarded-proto': 'http',
+      'x-forwarded-port': String(port),
       'x-forwarded-prefix': '/app',
+      'x-real-ip': '127.0.0.1',
       'x-request-id': expect.stringMatching(/^[\da-f-]{36}$/),
       via: expect.stringMatching(/^1\.1 meldgate-\w+$/),
     });
@@ -86,6 +89,31 @@ describe('what the upstream gets', () => {
       'x-forwarded-prefix': '/outer',
     });
     await expect.poll(() => logs().find(({ msg }) => msg === 'request')?.ip).toBe('192.0.2.2');
+  });
+
+  it("takes the last of a trusted proxy's values, because the earlier ones may be the client's", async () => {
+    const upstream = await service();
+    const { url } = await startRoute(
+      { upstream: upstream.url, preserve_host: true },
+      { trusted_proxies: ['127.0.0.1'] },
+    );
+    const headers = {
+      'x-forwarded-for': '192.0.2.1, 192.0.2.2',
+      'x-forwarded-host': 'forged.test, app.test',
+      'x-forwarded-proto': 'http, https',
+      'x-forwarded-prefix': '/forged, /outer',
+    };
+    await send(url, { headers });
+    expect(upstream.calls[0].headers).toMatchObject({
+      host: 'app.test',
+      'x-forwarded-host': 'app.test',
+      'x-forwarded-port': '443',
+      'x-forwarded-proto': 'https',
+      'x-forwarded-prefix': '/outer',
+      'x-real-ip': '192.0.2.2',
+    });
+    await send(url, { headers: { 'x-real-ip': '192.0.2.3', 'x-forwarded-port': '8443' } });
+    expect(upstream.calls[1].headers).toMatchObject({ 'x-real-ip': '192.0.2.3', 'x-forwarded-port': '8443' });
   });
 
   it("keeps the client's host with preserve_host", async () => {

@@ -38,7 +38,7 @@ describe.each([
 
   it('may follow a 103', async () => {
     const { url } = await answering('HTTP/1.1 103 X\r\n\r\nHTTP/1.1 999 X\r\nContent-Length: 0\r\n\r\n');
-    expect((await send(url, options)).status).toBe(999);
+    expect((await send(url, options)).status).toBe(process.env.TEST_HTTP2 && !options.headers ? 502 : 999);
   });
 
   it('has its Location mapped under the route', async () => {

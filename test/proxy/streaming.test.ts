@@ -45,7 +45,7 @@ describe('a streamed answer', () => {
   it('is cut, not ended, when the upstream breaks off', async () => {
     const { client, source } = await eventStream();
     source.write('half', () => source.destroy());
-    await expect(text(client)).rejects.toThrow('aborted');
+    await expect(text(client)).rejects.toThrow(/aborted|INTERNAL_ERROR/);
   });
 
   it('holds the upstream back while the client does not read', async () => {

@@ -2,12 +2,15 @@ import { request, type IncomingHttpHeaders, type IncomingMessage, type RequestOp
 import { request as secureRequest } from 'node:https';
 import { connect } from 'node:net';
 import { buffer } from 'node:stream/consumers';
+import { fitsHttp2, http2Ports, openHttp2 } from './http2.js';
 
 type Options = RequestOptions & { body?: string | Buffer; ca?: string };
 
 /** Starts a request whose path goes out exactly as written, which `fetch` would not do. */
 export function open(url: string, { body, ...options }: Options = {}) {
   const [, origin, path] = /^(\w+:\/\/[^/]+)(.*)$/s.exec(url)!;
+  const http2Port = http2Ports.get(origin);
+  if (http2Port && fitsHttp2(path, options)) return openHttp2(http2Port, origin, path, { ...options, body });
   return new Promise<IncomingMessage>((resolve, reject) => {
     (url.startsWith('https') ? secureRequest : request)(
       origin,

@@ -10,6 +10,7 @@ import type { AddressInfo, Socket } from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { onTestFinished } from 'vitest';
 import { createGateway } from '../../src/index.js';
+import { addHttp2Entrance } from './http2.js';
 
 // Everything started here listens on loopback, and is closed when the running test ends.
 
@@ -89,6 +90,7 @@ export async function startGateway(config, options = {}) {
   );
   onTestFinished(() => gateway.close());
   const url = await gateway.listen();
+  if (process.env.TEST_HTTP2) await addHttp2Entrance(url, gateway.callback());
   const logs = () => written.split('\n').flatMap((line) => (line ? [JSON.parse(line)] : []));
   return { gateway, url, port: Number(new URL(url).port), logs, logText: () => written };
 }

@@ -1,5 +1,6 @@
 import type { KeyPath } from '../problems.js';
 import { isEveryOrigin } from '../values.js';
+import { checkAggregation } from './aggregation.js';
 import { checkAuth, checkJwtChecks, checkProviders } from './auth.js';
 import { readCertificate } from './certificates.js';
 import { attempt, checkUnique, type ExtensionNames, type Problems, type Route } from './draft.js';
@@ -51,6 +52,7 @@ export function* checkRoute(
       };
     }
   }
+  yield* checkAggregation(route, path);
   yield* checkHeaderRules(route, path);
   if (ca) yield* attempt([...path, 'ca'], () => readCertificate(ca));
   yield* checkEndpoints(route, [...path, 'aggregate_endpoints']);

@@ -16,25 +16,31 @@ import {
 } from '../values.js';
 import { route } from './route.js';
 
-const server = z.strictObject({
-  listen: address.optional(),
-  session_key: oneOrMany(secret).optional(),
-  enable_ssl: z.boolean().default(false),
-  tls_pem: z
-    .strictObject({
-      cert_chain: pemOrFile.optional(),
-      private_key: pemOrFile.optional(),
-      ca: pemOrFile.optional(),
-    })
-    .prefault({}),
-  public_url: webUrl.optional(),
-  trusted_proxies: z.array(network).default([]),
-  admin_listen: address.optional(),
-  workers: workerCount.default(1),
-  store: storeLocation.default('memory'),
-  shutdown_delay: tolerance.prefault('0s'),
-  shutdown_timeout: duration.prefault('15s'),
-});
+const server = z
+  .strictObject({
+    listen: address.optional(),
+    redirect_listen: address.optional(),
+    session_key: oneOrMany(secret).optional(),
+    enable_ssl: z.boolean().default(false),
+    tls_pem: z
+      .strictObject({
+        cert_chain: pemOrFile.optional(),
+        private_key: pemOrFile.optional(),
+        ca: pemOrFile.optional(),
+      })
+      .prefault({}),
+    public_url: webUrl.optional(),
+    trusted_proxies: z.array(network).default([]),
+    admin_listen: address.optional(),
+    workers: workerCount.default(1),
+    store: storeLocation.default('memory'),
+    shutdown_delay: tolerance.prefault('0s'),
+    shutdown_timeout: duration.prefault('15s'),
+  })
+  .refine((it) => !it.redirect_listen || it.enable_ssl || /^https:/i.test(it.public_url ?? ''), {
+    path: ['redirect_listen'],
+    message: 'has no https to send clients to; set enable_ssl, or a public_url that starts with https://',
+  });
 
 const logging = z.strictObject({
   level: z.enum(['trace', 'debug', 'info', 'warning', 'warn', 'error', 'fatal', 'panic']).default('info'),
