@@ -1,5 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { Context } from 'koa';
+import { answerForwardAuth, FORWARD_AUTH_PATH } from './auth/pages/forward-auth.js';
+import { locateResourceMetadata } from './auth/pages/resource-metadata.js';
 import { DENIED, type EventualDecision } from './auth/policy/decision.js';
 import type { CompiledConfig } from './compiled-config.js';
 import { Cancellation } from './http/cancellation.js';
@@ -64,7 +66,7 @@ export async function serve(
     refuseLoop(ctx.req, via);
     capacity.take();
     try {
-      const decision = admit(record.exchange, route);
+      const decision = admit(record.exchange, route, config);
       if (!(decision instanceof Promise ? await decision : decision).isAllowed) return;
       isOwnResponse = false;
       await answer(record.exchange, route, runtime);
@@ -89,23 +91,28 @@ export function locate(
 ): Pick<Exchange, 'client' | 'path' | 'search'> & { route?: Route } {
   const { authority, path, search } = readTarget(request);
   const client = config.readClient(request, authority);
-  const host = splitHost(authority, client.protocol === 'https' ? '443' : '80');
+  const defaultPort = client.protocol === 'https' ? '443' : '80';
+  const host = splitHost(authority, defaultPort);
+  const described = locateResourceMetadata(config.table, host, path);
+  if (described) return { ...described, client, search };
   const { method = '', headers } = request;
   // A preflight belongs to the route of the request that it announces, if that route answers preflights.
   const announced =
     method === 'OPTIONS' && headers.origin !== undefined && headers['access-control-request-method'];
   const forPreflight = announced ? config.table.find(host, announced, path) : undefined;
-  return {
-    route: forPreflight?.cors ? forPreflight : config.table.pick(host, method, path),
-    client,
-    path,
-    search,
-  };
+  let route = forPreflight?.cors ? forPreflight : config.table.pick(host, method, path);
+  // Traefik asks for forward auth with the gateway's own Host, and names the site's in X-Forwarded-Host.
+  if (!route && path.endsWith(FORWARD_AUTH_PATH))
+    route = config.table.pick(splitHost(client.host, defaultPort), method, path);
+  return { route, client, path, search };
 }
 
 /** Denied: a stage has answered the request. Credentials that were seen before cost no promise. */
-function admit(exchange: Exchange, { cors, ownPages, rateLimit, auth }: Route): EventualDecision {
+function admit(exchange: Exchange, route: Route, config: CompiledConfig): EventualDecision {
+  const { cors, ownPages, rateLimit, auth } = route;
   if (cors?.(exchange)) return DENIED;
+  if (exchange.path === FORWARD_AUTH_PATH)
+    return answerForwardAuth(exchange, route, config).then(() => DENIED);
   if (exchange.path.startsWith(OWN_PATH)) return serveOwnPage(ownPages, exchange).then(() => DENIED);
   return rateLimit ? rateLimit(exchange, () => auth.admit(exchange)) : auth.admit(exchange);
 }

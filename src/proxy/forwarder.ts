@@ -1,9 +1,7 @@
 import type { RouteSettings } from '../config/schema/route.js';
-import type { Trust } from '../config/trust.js';
 import { hasBody } from '../http/body.js';
 import type { Exchange, HeaderMap } from '../http/exchange.js';
-import { describeError, HttpProblem } from '../http/problem.js';
-import type { Log } from '../observe/log.js';
+import { HttpProblem } from '../http/problem.js';
 import type { ServiceAddress } from '../upstream/address.js';
 import type { Call, StreamedAnswer } from '../upstream/call.js';
 import { outgoingHeaders } from '../upstream/headers.js';
@@ -28,23 +26,19 @@ export type CallOptions = Partial<Pick<Call, 'search' | 'timeout' | 'cancellatio
 /** Passes a request to one service, and its answer back, both as streams. */
 export class Forwarder {
   readonly #route: RouteSettings;
-  readonly #trust: Trust;
-  readonly #log: Log;
 
-  constructor(route: RouteSettings, trust: Trust, log: Log) {
+  constructor(route: RouteSettings, _trust?: unknown, _log?: unknown) {
     this.#route = route;
-    this.#trust = trust;
-    this.#log = log;
   }
 
   async forward(exchange: Exchange, service: Service, search = exchange.search): Promise<void> {
     const call = this.#callFor(exchange, search);
     if (endsHere(exchange, call.headers, this.#route.methods)) return;
     if (exchange.upgradeHead) {
-      return service.connect(call, (destination) =>
+      return service.connect(call, (destination, dial) =>
         tunnel(exchange, destination, {
           timeout: call.timeout,
-          trust: this.#trust,
+          dial,
           headersFor: (received) =>
             applyToUpgrade(
               this.#headersFor(exchange, received, destination.address),
@@ -66,14 +60,8 @@ export class Forwarder {
   }
 
   /** The second half: gives the response to the client. */
-  send(exchange: Exchange, { reply, headers, service }: Proxied): void {
-    (exchange.holdsAnswer ? hold : relay)(exchange.ctx, reply, headers, (error) => {
-      if (!(error instanceof HttpProblem)) return;
-      this.#log.warn(
-        { id: exchange.id, route: this.#route.name, service: service.name },
-        describeError(error),
-      );
-    });
+  send(exchange: Exchange, { reply, headers }: Proxied): void {
+    (exchange.holdsAnswer ? hold : relay)(exchange.ctx, reply, headers);
   }
 
   #proxied(exchange: Exchange, service: Service, reply: StreamedAnswer): Proxied {

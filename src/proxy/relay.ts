@@ -36,12 +36,7 @@ export function withOwnHeaders(headers: HeaderMap, response: ServerResponse): He
 }
 
 /** Sends a service's answer on. The headers go at once, and the body follows at the client's pace. */
-export function relay(
-  ctx: Context,
-  reply: StreamedAnswer,
-  headers: HeaderMap,
-  onBreak: (error: Error) => void,
-): void {
+export function relay(ctx: Context, reply: StreamedAnswer, headers: HeaderMap): void {
   const { res } = ctx;
   ctx.respond = false;
   res.writeHead(reply.status, headers);
@@ -55,19 +50,14 @@ export function relay(
     return reply.discard();
   }
   sendHeaders(res);
-  pipeline(reply.toStream(), res, (error) => error && onBreak(error));
+  // A break cuts the client off, and is logged where the call is made.
+  pipeline(reply.toStream(), res, () => {});
 }
 
 /** Leaves a service's answer on `ctx`, where middleware can read and change it before Koa sends it. */
-export function hold(
-  ctx: Context,
-  reply: StreamedAnswer,
-  headers: HeaderMap,
-  onBreak: (error: Error) => void,
-): void {
+export function hold(ctx: Context, reply: StreamedAnswer, headers: HeaderMap): void {
   ctx.status = reply.status;
-  const body = reply.toStream().on('error', (error) => {
-    onBreak(error);
+  const body = reply.toStream().on('error', () => {
     // `pipe` passes no error on, so a body that middleware has made from this one would never end.
     if (body.readableFlowing !== null && ctx.body instanceof Readable) ctx.body.destroy();
   });

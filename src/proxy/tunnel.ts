@@ -1,8 +1,6 @@
-import type { ClientRequest, IncomingMessage } from 'node:http';
-import { Agent } from 'node:https';
-import { isIP, type Socket } from 'node:net';
+import { Agent, type ClientRequest, type IncomingMessage } from 'node:http';
+import type { Socket } from 'node:net';
 import httpProxy from 'http-proxy';
-import type { Trust } from '../config/trust.js';
 import { isTransferCoded } from '../http/body.js';
 import type { Exchange, HeaderMap } from '../http/exchange.js';
 import { CallFailure, type Destination } from '../upstream/call.js';
@@ -10,32 +8,38 @@ import { CallFailure, type Destination } from '../upstream/call.js';
 export interface TunnelOptions {
   /** Until the service's answer, in milliseconds. */
   timeout: number;
-  trust: Trust;
+  /** Connects to the service, TLS included. */
+  dial: () => Promise<Socket>;
   /** The service's headers as the client gets them. */
   headersFor: (received: HeaderMap) => HeaderMap;
 }
 
 /** Opens a WebSocket tunnel. It resolves once the service has accepted or refused the upgrade. */
-export function tunnel(
+export async function tunnel(
   exchange: Exchange,
   destination: Destination,
-  { timeout, trust, headersFor }: TunnelOptions,
+  { timeout, dial, headersFor }: TunnelOptions,
 ): Promise<void> {
   const { ctx, cancellation, upgradeHead } = exchange;
-  const { origin } = destination.address;
+  const { host } = new URL(destination.address.origin);
   const client = ctx.req.socket;
   const headers = withoutGaps({
     ...destination.headers,
+    host: destination.headers.host ?? host,
     'content-length': undefined,
     connection: 'Upgrade',
     upgrade: 'websocket',
   });
+  const connection = await dial();
+  if (cancellation.reason) {
+    connection.destroy();
+    throw cancellation.reason;
+  }
 
   return new Promise((resolve, reject) => {
     const proxy = httpProxy.createProxyServer({
-      target: origin,
-      secure: trust.rejectUnauthorized,
-      agent: origin.startsWith('https:') && new Agent({ ...trust, servername: serverName(origin) }),
+      target: `http://${host}`,
+      agent: Object.assign(new Agent(), { createConnection: () => connection }),
     });
     proxy.on('error', () => client.destroy());
     proxy.on('proxyReqWs', (request: ClientRequest) => {
@@ -85,12 +89,6 @@ export function tunnel(
     proxy.ws(request, client, upgradeHead);
     client.setTimeout(patience);
   });
-}
-
-// Node would take the name from the Host header, which `preserve_host` leaves to the client.
-function serverName(origin: string): string {
-  const { hostname } = new URL(origin);
-  return isIP(hostname) || hostname.startsWith('[') ? '' : hostname;
 }
 
 function withoutGaps(headers: HeaderMap): HeaderMap {

@@ -69,7 +69,7 @@ export const route = z
     connect_timeout: duration.optional(),
     idle_timeout: duration.optional(),
     health_path: healthPath.optional(),
-    options_passthrough: z.boolean().default(true),
+    options_passthrough: z.boolean().optional(),
     cors: cors.optional(),
     rate_limit: rateLimit.optional(),
     cache: z.strictObject({ max_size: size.prefault('64MB') }).optional(),
