@@ -2,7 +2,7 @@
 import { createRequire } from 'node:module';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { describeError } from '../http/problem.js';
-import type { DumpOptions } from './openapi.js';
+import type { DumpOptions, MergeCommandOptions } from './openapi.js';
 import type { StartOptions } from './start.js';
 
 // Each command is imported when it is run, so that none pays for the others' libraries.
@@ -72,8 +72,10 @@ openapi
   .description('merge documents into one')
   .argument('<documents...>', 'files or URLs; name=DOC names one')
   .option(...OUTPUT)
+  .option('--title <title>', 'the title of the merged document')
+  .option('--api-version <version>', 'its version, as in info.version')
   .option('--strict', 'fail on any warning')
-  .action(async (documents: string[], options: { output?: string; strict?: boolean }) =>
+  .action(async (documents: string[], options: MergeCommandOptions) =>
     (await import('./openapi.js')).mergeCommand(documents, options),
   );
 

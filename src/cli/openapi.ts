@@ -4,9 +4,10 @@ import { openEndpoints } from '../aggregate/endpoint.js';
 import { readConfig } from '../config/read.js';
 import type { RouteSettings } from '../config/schema/route.js';
 import { DocumentStore } from '../federation/model/document-store.js';
+import type { FederatedSchema } from '../federation/model/schema.js';
 import { publish } from '../federation/publish/publish.js';
 import { LogWriter } from '../observe/log.js';
-import { isWebLocation, loadDocument } from '../openapi/load.js';
+import { assembleDocument, isWebLocation, maxDocumentBytes, withLocalFiles } from '../openapi/load.js';
 import { mergeDocuments } from '../openapi/merge.js';
 import { claimName } from '../openapi/names.js';
 import { documentToJson, documentToYaml } from '../openapi/serialise.js';
@@ -14,12 +15,17 @@ import type { DocumentSource } from '../openapi/types.js';
 import { Outbound } from '../upstream/outbound.js';
 import { createWebClient } from '../upstream/web-client.js';
 
+export interface MergeCommandOptions {
+  output?: string;
+  strict?: boolean;
+  title?: string;
+  apiVersion?: string;
+}
+
 /** `meldgate openapi merge`. Each document is a file or a URL, with `name=` in front to name it. */
-export async function mergeCommand(
-  documents: string[],
-  options: { output?: string; strict?: boolean },
-): Promise<void> {
-  const { document, warnings } = mergeDocuments(await loadAll(documents));
+export async function mergeCommand(documents: string[], options: MergeCommandOptions): Promise<void> {
+  const { title, apiVersion: version } = options;
+  const { document, warnings } = mergeDocuments(await loadAll(documents), { title, version });
   for (const warning of warnings) process.stderr.write(`Warning: ${warning}\n`);
   if (options.strict && warnings.length > 0) {
     throw new Error(`Nothing was written: --strict allows no warnings, and there were ${warnings.length}`);
@@ -35,11 +41,12 @@ async function loadAll(documents: string[]): Promise<DocumentSource[]> {
   });
   const taken = new Set(given.flatMap(({ name }) => name ?? []));
   const client = createWebClient();
+  const read = withLocalFiles(async (url) => (await client.download(url, maxDocumentBytes)).body);
   try {
     const sources: DocumentSource[] = [];
     for (const { name, location } of given) {
-      const document = await loadDocument(location, (url) => client.getBytes(url));
-      sources.push({ identifier: name ?? claimName(stemOf(location), taken), document });
+      const loaded = await assembleDocument(location, read);
+      sources.push({ identifier: name ?? claimName(stemOf(location), taken), ...loaded });
     }
     return sources;
   } finally {
@@ -63,6 +70,11 @@ export interface DumpOptions {
 export async function dumpCommand({ config, route: name, output }: DumpOptions): Promise<void> {
   const { settings } = await readConfig(config);
   const route = chooseRoute(settings.routes, name);
+  await writeDocument(publish(await loadRoute(route), route), output);
+}
+
+/** Loads and merges a route's documents once, with warnings on stderr. Throws if one can't be loaded. */
+export async function loadRoute(route: RouteSettings): Promise<FederatedSchema> {
   const { log, flush } = new LogWriter({ level: 'warn', in_json: false, no_color: true }, process.stderr);
   const outbound = new Outbound(route, { log, observers: [], callHooks: [], handlers: new Map() });
   // Documents are fetched by the gateway itself, and there is no caller for a gate to check.
@@ -75,7 +87,7 @@ export async function dumpCommand({ config, route: name, output }: DumpOptions):
         `Nothing was written: no document for ${missing.map((it) => it.identifier).join(', ')}.`,
       );
     }
-    await writeDocument(publish(schema, route), output);
+    return schema;
   } finally {
     documents.close();
     await outbound.close();

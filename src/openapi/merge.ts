@@ -1,11 +1,13 @@
 import { separateComponents } from './align/components.js';
 import { dropDanglingReferences } from './align/dangling.js';
+import { uniteOAuthScopes } from './align/oauth-scopes.js';
 import { settleOperationIds } from './align/operation-ids.js';
 import { placeOperations } from './align/paths.js';
 import { separateRequestSchemas } from './align/request-schemas.js';
 import { separateWebhooks } from './align/webhooks.js';
 import { combineDocuments } from './combine/document.js';
 import { DocumentError, reading } from './document-error.js';
+import { limits } from './limits.js';
 import { normalise } from './normalise/normalise.js';
 import type { DocumentSource, MergedApi, MergeOptions, ServiceDocument, Warn } from './types.js';
 
@@ -17,7 +19,7 @@ import type { DocumentSource, MergedApi, MergeOptions, ServiceDocument, Warn } f
 export function mergeDocuments(sources: DocumentSource[], options: MergeOptions = {}): MergedApi {
   const warnings = new Set<string>();
   const warn: Warn = (warning) => void warnings.add(warning);
-  const normalised = dropDanglingReferences(normaliseAll(sources, warn), warn);
+  const normalised = uniteOAuthScopes(dropDanglingReferences(normaliseAll(sources, warn), warn));
   const placed = placeOperations(
     normalised,
     sources.map(({ urlPath }) => urlPath),
@@ -38,9 +40,11 @@ function normaliseAll(sources: DocumentSource[], warn: Warn): ServiceDocument[] 
     if (sources.findIndex((other) => other.identifier === identifier) < index) {
       throw new DocumentError(identifier, '', 'two documents have this name');
     }
-    const document = reading(identifier, () =>
-      normalise(source, (warning) => warn(`${identifier}: ${warning}`)),
-    );
+    const faults = new Set(source.warnings);
+    const document = reading(identifier, () => normalise(source, (fault) => void faults.add(fault)));
+    for (const fault of [...faults].slice(0, limits.warnings)) warn(`${identifier}: ${fault}`);
+    if (faults.size > limits.warnings)
+      warn(`${identifier}: and ${faults.size - limits.warnings} more warnings`);
     return { identifier, document };
   });
 }

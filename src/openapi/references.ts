@@ -1,8 +1,8 @@
-import { fieldsOf, group, isFields, listOf, mapKeys, mapValues } from './fields.js';
+import { fieldsOf, group, isExtension, isFields, listOf, mapKeys, mapValues } from './fields.js';
 import { fragmentOf, keysOf } from './pointer.js';
 import { referencedName, type Lookup } from './resolve.js';
 import type { Fields, OpenApiDocument } from './types.js';
-import { sectionKinds, sections, transform, type Kind, type Section } from './walk.js';
+import { childKind, sectionKinds, sections, transform, type Kind, type Section } from './walk.js';
 
 export function componentRef(section: Section, name: string): string {
   return fragmentOf(['components', section, name]);
@@ -20,13 +20,45 @@ export function componentsIn(document: OpenApiDocument, section: Section): [stri
 
 /** Maps the targets of a schema's discriminator; `undefined` removes one. */
 export function mapDiscriminator(schema: Fields, map: (target: string) => string | undefined): Fields {
-  const { discriminator } = schema;
-  if (!isFields(discriminator) || !isFields(discriminator.mapping)) return schema;
-  const mapping = mapValues(discriminator.mapping, (target) => map(String(target)));
-  return { ...schema, discriminator: { ...discriminator, mapping } };
+  if (!isFields(schema.discriminator)) return schema;
+  const discriminator = mapValues(schema.discriminator, (value, field) => {
+    if (field === 'mapping' && isFields(value)) return mapValues(value, (target) => map(String(target)));
+    return /^(x-oai-)?defaultMapping$/.test(field) && typeof value === 'string' ? map(value) : value;
+  });
+  return { ...schema, discriminator };
 }
 
-/** Maps every mention of a component: `$ref`, discriminator targets and security requirements. */
+/** Whether a field is an extension in which a `$ref` is a reference. In an example it is only data. */
+export function isReferringExtension(field: string): boolean {
+  return isExtension(field) && !/^x-examples?$/.test(field);
+}
+
+/** Changes the references in the extensions of `node`, which must be a copy; `undefined` removes one. */
+export function mapExtensionReferences(
+  node: Fields,
+  kind: Kind,
+  map: (ref: string) => string | undefined,
+): void {
+  const within = (value: unknown): unknown => {
+    if (Array.isArray(value)) return value.map(within);
+    if (!isFields(value)) return value;
+    return mapValues(value, (child, key) =>
+      key === '$ref' && typeof child === 'string' ? map(child) : within(child),
+    );
+  };
+  for (const field in node) {
+    if (isReferringExtension(field) && !childKind(kind, field, node[field]) && holdsReference(node[field])) {
+      node[field] = within(node[field]);
+    }
+  }
+}
+
+export function holdsReference(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return typeof (value as Fields).$ref === 'string' || Object.values(value).some(holdsReference);
+}
+
+/** Maps every mention of a component: `$ref`, also in extensions, discriminator targets and security requirements. */
 export function mapReferences<T>(value: T, kind: Kind, map: (ref: string) => string): T {
   const mapScheme = (name: string): string => referencedName(map(componentRef('securitySchemes', name)));
   return transform(value, kind, (node, nodeKind) => {
@@ -34,6 +66,7 @@ export function mapReferences<T>(value: T, kind: Kind, map: (ref: string) => str
     if ((nodeKind === 'operation' || nodeKind === 'document') && node.security) {
       node.security = listOf(node.security).map((requirement) => mapKeys(fieldsOf(requirement), mapScheme));
     }
+    mapExtensionReferences(node, nodeKind, map);
     return nodeKind === 'schema' ? mapDiscriminator(node, map) : node;
   });
 }

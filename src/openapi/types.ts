@@ -91,16 +91,26 @@ export interface OpenApiDocument extends Fields {
 
 export interface DocumentSource {
   identifier: string;
-  /** Swagger 2.0, OpenAPI 3.0 or 3.1, in one piece, as `loadDocument` gives it. */
+  /** Swagger 2.0, OpenAPI 3.0, 3.1 or 3.2, in one piece, as `loadDocument` gives it. */
   document: unknown;
+  /** What was left out while its files were read. */
+  warnings?: string[];
   /** The path of the service's URL. A base path in which it already ends is not put before the paths. */
   urlPath?: string;
+  /** Goes before each of its paths. */
+  prefix?: string;
+  /** Globs of the paths that are left out. */
+  hide?: readonly string[];
 }
 
 export interface MergeOptions {
   title?: string;
+  /** The `info.version` of the result. */
+  version?: string;
   /** Where the gateway serves the API. Default: `/`. */
   serverUrl?: string;
+  /** Overrules whether schemas of one name are one thing. */
+  schemas?: Readonly<Record<string, 'unite' | 'apart'>>;
 }
 
 /** The documents share objects with each other: copy a part before changing it. */

@@ -38,11 +38,12 @@ export const switches = [
 const typed: Record<string, Kind> = { schema: 'schema', content: 'mediaType{}', examples: 'example{}' };
 
 // Only these fields are entered, so examples, defaults and extensions are never mistaken for structure.
-// The table covers Swagger 2.0 too.
+// The table covers Swagger 2.0 and OpenAPI 3.2 too.
 const children: Partial<Record<Kind, Record<string, Kind>>> = {
   document: {
     paths: 'paths',
     webhooks: 'pathItem{}',
+    'x-webhooks': 'pathItem{}',
     components: 'components',
     definitions: 'schema{}',
     parameters: 'parameter{}',
@@ -50,7 +51,11 @@ const children: Partial<Record<Kind, Record<string, Kind>>> = {
     securityDefinitions: 'securityScheme{}',
   },
   components: mapValues(sectionKinds, (kind): Kind => `${kind}{}`),
-  pathItem: { ...all('operation', methods), parameters: 'parameter[]' },
+  pathItem: {
+    ...all('operation', [...methods, 'query']),
+    additionalOperations: 'operation{}',
+    parameters: 'parameter[]',
+  },
   operation: {
     parameters: 'parameter[]',
     requestBody: 'requestBody',
@@ -61,7 +66,11 @@ const children: Partial<Record<Kind, Record<string, Kind>>> = {
   header: { ...typed, items: 'schema' },
   requestBody: { content: 'mediaType{}' },
   response: { schema: 'schema', content: 'mediaType{}', headers: 'header{}', links: 'link{}' },
-  mediaType: { schema: 'schema', examples: 'example{}', encoding: 'encoding{}' },
+  mediaType: {
+    ...all('schema', ['schema', 'itemSchema', 'x-oai-itemSchema']),
+    examples: 'example{}',
+    encoding: 'encoding{}',
+  },
   encoding: { headers: 'header{}' },
   schema: {
     ...all('schema', [...switches, 'items', 'contains', 'propertyNames', 'contentSchema']),
@@ -76,7 +85,8 @@ const extensibleMaps: Partial<Record<Kind, Kind>> = {
   responses: 'response',
 };
 
-function childKind(parent: Kind, key: string, value: unknown): Kind | undefined {
+/** What a field holds, or `undefined` if it is not part of the structure. */
+export function childKind(parent: Kind, key: string, value: unknown): Kind | undefined {
   if (parent.endsWith('{}')) return parent.slice(0, -2) as Kind;
   if (parent in extensibleMaps) return isExtension(key) ? undefined : extensibleMaps[parent];
   if (parent === 'schema' && key === 'items' && Array.isArray(value)) return 'schema[]';
@@ -107,10 +117,10 @@ export function mapChildren(value: unknown, kind: Kind, pointer: string, visit: 
   });
 }
 
-export type RequestRecord = (node: Fields, kind: Kind, pointer: string) => Fields | undefined;
+export type Visitor = (node: Fields, kind: Kind, pointer: string) => Fields | undefined;
 
 /** Copies `value` from the leaves up, putting what `visit` returns in place of each object. */
-export function transform<T>(value: T, kind: Kind, visit: RequestRecord): T {
+export function transform<T>(value: T, kind: Kind, visit: Visitor): T {
   const step: VisitChild = (current, currentKind, pointer) => {
     const copy = mapChildren(current, currentKind, pointer, step);
     return isFields(copy) && !currentKind.endsWith('{}') ? visit(copy, currentKind, pointer) : copy;

@@ -1,4 +1,4 @@
-import { Agent, fetch, type RequestInit } from 'undici';
+import { Agent, fetch, type RequestInit, type Response as WebResponse } from 'undici';
 import { createTrust, type Trust } from '../config/trust.js';
 import { basicAuthorization } from './address.js';
 
@@ -13,14 +13,26 @@ export interface WebClient {
   fetch(url: string | URL, init?: RequestInit): Promise<Response>;
   /** The body of a 200 answer. Follows redirects within the origin; `user:pass@` becomes Basic. */
   getBytes(url: URL, headers?: Record<string, string>): Promise<Uint8Array>;
+  /** Like `getBytes`, for a file that may be large. With an `etag`, the status may also be 304. */
+  download(url: URL, maxBytes: number, etag?: string): Promise<Download>;
   close(): Promise<void>;
+}
+
+export interface Download {
+  status: number;
+  body: Uint8Array;
+  etag?: string;
 }
 
 export function createWebClient(trust: Trust = createTrust({})): WebClient {
   let dispatcher: Agent | undefined;
   let isClosed = false;
 
-  async function boundedFetch(url: string | URL, init: RequestInit = {}): Promise<Response> {
+  async function request(
+    url: string | URL,
+    init: RequestInit,
+    maxBytes: number,
+  ): Promise<{ response: WebResponse; body: Buffer<ArrayBuffer> }> {
     if (isClosed) throw new Error('the route is closed');
     dispatcher ??= new Agent({ connect: trust });
     const signal = init.signal ?? AbortSignal.timeout(TIMEOUT_MS);
@@ -29,28 +41,44 @@ export function createWebClient(trust: Trust = createTrust({})): WebClient {
     let length = 0;
     for await (const chunk of (response.body ?? []) as AsyncIterable<Uint8Array>) {
       length += chunk.length;
-      if (length > MAX_BYTES) throw new Error(`the answer is larger than ${MAX_BYTES} bytes`);
+      if (length > maxBytes) throw new Error(`the answer is larger than ${maxBytes} bytes`);
       chunks.push(chunk);
     }
-    return new Response(length > 0 ? Buffer.concat(chunks) : null, {
+    return { response, body: Buffer.concat(chunks) };
+  }
+
+  async function boundedFetch(url: string | URL, init: RequestInit = {}): Promise<Response> {
+    const { response, body } = await request(url, init, MAX_BYTES);
+    return new Response(body.length > 0 ? body : null, {
       status: response.status,
       headers: [...response.headers],
     });
   }
 
-  async function getBytes(start: URL, extraHeaders: Record<string, string> = {}): Promise<Uint8Array> {
+  async function get(start: URL, extraHeaders: Record<string, string>, maxBytes: number): Promise<Download> {
     const authorization = basicAuthorization(start);
     const headers = { ...(authorization && { authorization }), ...extraHeaders };
     let url = start;
     for (let hop = 0; hop <= MAX_REDIRECTS; hop++) {
-      const response = await boundedFetch(url.origin + url.pathname + url.search, { headers });
-      if (response.status === 200) return new Uint8Array(await response.arrayBuffer());
-      const location = response.status >= 300 && response.status < 400 && response.headers.get('location');
-      if (!location) throw new Error(`the server answered ${response.status}`);
+      const { response, body } = await request(url.origin + url.pathname + url.search, { headers }, maxBytes);
+      const { status } = response;
+      if (status === 200 || (status === 304 && 'if-none-match' in headers)) {
+        return { status, body, etag: response.headers.get('etag') ?? undefined };
+      }
+      const location = status >= 300 && status < 400 && response.headers.get('location');
+      if (!location) throw new Error(`the server answered ${status}`);
       url = new URL(location, url);
       if (url.origin !== start.origin) throw new Error('the server redirects to another origin');
     }
     throw new Error(`the server redirects more than ${MAX_REDIRECTS} times`);
+  }
+
+  async function getBytes(url: URL, headers: Record<string, string> = {}): Promise<Uint8Array> {
+    return (await get(url, headers, MAX_BYTES)).body;
+  }
+
+  function download(url: URL, maxBytes: number, etag?: string): Promise<Download> {
+    return get(url, conditionalHeaders(etag), maxBytes);
   }
 
   async function close(): Promise<void> {
@@ -58,5 +86,11 @@ export function createWebClient(trust: Trust = createTrust({})): WebClient {
     await dispatcher?.destroy();
   }
 
-  return { trust, fetch: boundedFetch, getBytes, close };
+  return { trust, fetch: boundedFetch, getBytes, download, close };
+}
+
+/** Asks for a body only if it differs from the one with this ETag. */
+export function conditionalHeaders(etag: string | undefined): Record<string, string> {
+  // `fetch` would add `no-cache`, to which Express and Koa answer with the whole body.
+  return etag === undefined ? {} : { 'if-none-match': etag, 'cache-control': 'max-age=0' };
 }

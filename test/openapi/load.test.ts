@@ -77,10 +77,10 @@ describe('a file', () => {
     ['multiplying aliases', ['k0: &k0 x', ...aliases].join('\n'), 'what its YAML aliases expand to'],
     ['an alias inside itself', 'a: &a [*a]', 'nested more than 100 levels deep'],
     ['deep nesting', '['.repeat(100_000), 'nesting exceeded'],
-    ['too many values', `[${'{},'.repeat(2_000_001)}]`, 'holds more than 250000 values'],
-    ['too many escapes', `a: "${'\\n'.repeat(1_000_001)}"`, 'more than 1000000 lines and escapes'],
-    ['too many lines', `a: |\n${' a\n'.repeat(1_000_000)}`, 'more than 1000000 lines and escapes'],
-    ['too many bytes', Buffer.alloc(maxDocumentBytes + 1, ' '), 'api.yaml: larger than 16 MB'],
+    ['too many values', `[${'{},'.repeat(2_000_001)}]`, 'holds more than 2000000 values'],
+    ['too many escapes', `a: "${'\\n'.repeat(4_000_001)}"`, 'more than 4000000 lines and escapes'],
+    ['too many lines', `a: |\n${' a\n'.repeat(4_000_000)}`, 'more than 4000000 lines and escapes'],
+    ['too many bytes', Buffer.alloc(maxDocumentBytes + 1, ' '), 'api.yaml: larger than 64 MB'],
     ['a missing file', referringTo('gone.yaml'), "gone.yaml: can't be read (no such file or directory)"],
     ['a URL', referringTo('https://example.com/a.yaml'), 'a file may refer only to other local files'],
   ])('with %s is refused', async (_fault, content, message) => {
@@ -153,7 +153,7 @@ describe('a fetched document', () => {
   it('ends an endless tree of files', async () => {
     const branches = (path: string) => `allOf: [{$ref: '${path}0'}, {$ref: '${path}1'}]`;
     const { loaded } = fetching((path) => (path.endsWith('api.yaml') ? referringTo('/0') : branches(path)));
-    await expect(loaded).rejects.toThrow('made of more than 500 files');
+    await expect(loaded).rejects.toThrow('made of more than 10000 files');
   });
 
   it('is named without its credentials and query', async () => {

@@ -1,5 +1,5 @@
 import { fieldsOf, listOf, own } from '../fields.js';
-import { componentRef, mapDiscriminator } from '../references.js';
+import { componentRef, mapDiscriminator, mapExtensionReferences } from '../references.js';
 import { lookupIn, resolve } from '../resolve.js';
 import type { Fields, ServiceDocument, Warn } from '../types.js';
 import { transform } from '../walk.js';
@@ -29,6 +29,7 @@ export function dropDanglingReferences(services: ServiceDocument[], warn: Warn):
         const schemes = listOf(node.security).flatMap((requirement) => Object.keys(fieldsOf(requirement)));
         for (const scheme of schemes) isSound(componentRef('securitySchemes', scheme));
       }
+      mapExtensionReferences(node, kind, (target) => (isSound(target) ? target : undefined));
       const isDangling = typeof node.$ref === 'string' && !isSound(node.$ref);
       if (kind !== 'schema') return isDangling ? structuredClone(own(standIns, kind)) : node;
       if (isDangling) delete node.$ref;

@@ -1,9 +1,11 @@
 import {
   combineRecords,
   distinct,
+  fieldsOf,
   firstWins,
   group,
   isExtension,
+  listOf,
   pick,
   unlessEmpty,
   withoutUndefined,
@@ -55,27 +57,41 @@ export function combineDocuments(
   return relaxChoices(document, services);
 }
 
-function combineInfo(services: ServiceDocument[], { title }: MergeOptions): OpenApiDocument['info'] {
+function combineInfo(services: ServiceDocument[], { title, version }: MergeOptions): OpenApiDocument['info'] {
   const [only, ...others] = services.map(({ document }) => document.info);
-  if (only && others.length === 0) return { ...only, title: title ?? only.title };
+  if (only && others.length === 0)
+    return { ...only, title: title ?? only.title, version: version ?? only.version };
   const versions = distinct(services.map(({ document }) => document.info.version));
   const lines = services.map(
     ({ identifier, document: { info } }) => `- ${identifier}: ${info.title} ${info.version}`,
   );
   return {
     title: title ?? 'Merged API',
-    version: versions.length === 1 ? versions.join('') : '1.0.0',
+    version: version ?? (versions.length === 1 ? versions.join('') : '1.0.0'),
     description: ['Merged from:', '', ...lines].join('\n'),
   };
 }
 
-/** Lists such as `x-tagGroups` add up; otherwise the first service's value stands. */
+/** Lists and `x-webhooks` add up; otherwise the first service's value stands. */
 function combineExtensions(documents: OpenApiDocument[]): Fields {
   return combineRecords(
     documents.map((document) => pick(document, isExtension)),
-    (values) =>
-      values.length > 1 && values.every(Array.isArray) ? distinct<unknown>(values.flat()) : values[0],
+    (values, field) => {
+      if (field === 'x-webhooks') return firstWins(values.map(fieldsOf));
+      if (values.length === 1 || !values.every(Array.isArray)) return values[0];
+      const items = distinct<unknown>(values.flat());
+      return field === 'x-tagGroups' ? combineTagGroups(items) : items;
+    },
   );
+}
+
+/** Groups of one name become one group with all their tags. */
+function combineTagGroups(groups: unknown[]): Fields[] {
+  const byName = group(groups.map(fieldsOf).map((one): [string, Fields] => [JSON.stringify(one.name), one]));
+  return [...byName.values()].map((same) => ({
+    ...firstWins(same),
+    tags: distinct(same.flatMap(({ tags }) => listOf(tags))),
+  }));
 }
 
 function sharedOperations(services: ServiceDocument[], path: string, lookup: Lookup, warn: Warn): PathItem {

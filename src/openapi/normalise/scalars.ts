@@ -1,12 +1,16 @@
-import { Defect } from '../document-error.js';
+import { Defect, unlessFaulty } from '../document-error.js';
 import { listOf, mapValues, own } from '../fields.js';
 import { childPointer } from '../pointer.js';
-import type { Fields } from '../types.js';
+import type { Fields, Warn } from '../types.js';
 import { WrittenNumber } from '../written-number.js';
 
 // People quote numbers and booleans, write `yes` for true, and leave a numeric name unquoted.
 
-type Read = (value: unknown, place: string) => unknown;
+export type Read = (value: unknown, place: string) => unknown;
+
+export function refuse(place: string, reason: string): never {
+  throw new Defect(place, reason);
+}
 
 export function asBoolean(value: unknown): boolean | undefined {
   if (typeof value !== 'string') return typeof value === 'boolean' ? value : undefined;
@@ -50,11 +54,16 @@ export function readers(read: Read, fields: string): Record<string, Read> {
 
 const mayBeNull = /^(default|const|example|value|x-.*)$/;
 
-/** Reads each field that has a reader, and leaves out the fields that were left empty. */
-export function readFields(node: Fields, fieldReaders: Record<string, Read>, pointer: string): Fields {
+/** Reads each field that has a reader, and leaves out the fields that are empty or faulty. */
+export function readFields(
+  node: Fields,
+  fieldReaders: Record<string, Read>,
+  pointer: string,
+  warn: Warn,
+): Fields {
   return mapValues(node, (value, key) => {
     if (value === null || value === undefined) return mayBeNull.test(key) ? value : undefined;
     const read = own(fieldReaders, key);
-    return read ? read(value, childPointer(pointer, key)) : value;
+    return read ? unlessFaulty(warn, () => read(value, childPointer(pointer, key))) : value;
   });
 }

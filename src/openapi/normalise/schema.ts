@@ -1,6 +1,5 @@
-import { Defect } from '../document-error.js';
 import { distinct, fieldsOf, isFields, listOf, mapValues, pick, withoutUndefined } from '../fields.js';
-import type { Fields, Schema } from '../types.js';
+import type { Fields, Schema, Warn } from '../types.js';
 import { switches } from '../walk.js';
 import {
   asBoolean,
@@ -11,15 +10,25 @@ import {
   readNumber,
   readText,
   readTexts,
+  refuse,
 } from './scalars.js';
 
 const types = ['object', 'array', 'string', 'number', 'integer', 'boolean', 'null', 'file'];
 
 function readType(value: unknown, place: string): string | string[] {
   const names = distinct(listOf(value).map((name) => readKeyword(name ?? 'null', place)));
+  if (names.length === 0) refuse(place, 'the list of types is empty');
   const unknown = names.find((name) => !types.includes(name));
-  if (unknown !== undefined) throw new Defect(place, `"${unknown}" is not a type: use ${types.join(', ')}`);
+  if (unknown !== undefined) refuse(place, `"${unknown}" is not a type: use ${types.join(', ')}`);
   return names.length === 1 ? names.join('') : names;
+}
+
+function readDiscriminator(value: unknown, place: string): Fields {
+  const discriminator = typeof value === 'string' ? { propertyName: value } : fieldsOf(value);
+  if (typeof discriminator.propertyName !== 'string') refuse(place, 'a discriminator needs a propertyName');
+  return isFields(discriminator.mapping ?? {})
+    ? discriminator
+    : refuse(place, 'its mapping must be an object');
 }
 
 const keywordReaders = {
@@ -35,17 +44,24 @@ const keywordReaders = {
   ),
   ...readers(listOf, 'enum'),
   ...readers((value) => (isFields(value) ? Object.values(value) : listOf(value)), 'examples'),
-  ...readers((value) => (typeof value === 'string' ? { propertyName: value } : value), 'discriminator'),
+  discriminator: readDiscriminator,
+  $ref: (value: unknown, place: string) =>
+    typeof value === 'string' ? value : refuse(place, 'expected text'),
   ...readers((value, place) => asBoolean(value) ?? distinct(readTexts(value, place)), 'required'),
 };
 
 /** Brings schemas of any version to JSON Schema 2020-12. Each schema must come after those inside it. */
-export function schemaUpgrader(): (schema: Fields, pointer: string) => Schema {
+export function schemaUpgrader(warn: Warn): (schema: Fields, pointer: string) => Schema {
   // `required: true` on a property is an old habit; it belongs in the list of the schema around it.
   const requiredProperties = new WeakSet<object>();
   return (written, pointer) => {
     // `$id` would change what the references inside mean.
-    const { $id: _id, $schema: _dialect, required, ...schema } = readFields(written, keywordReaders, pointer);
+    const {
+      $id: _id,
+      $schema: _dialect,
+      required,
+      ...schema
+    } = readFields(written, keywordReaders, pointer, warn);
     const properties = Object.entries(fieldsOf(schema.properties));
     const marked = properties
       .filter(([, value]) => requiredProperties.has(fieldsOf(value)))

@@ -15,7 +15,7 @@ import { swaggerSections } from '../read/dialect.js';
 import { componentRef, mapReferences } from '../references.js';
 import { resolve } from '../resolve.js';
 import { methods, type Fields } from '../types.js';
-import { readText, readTexts } from './scalars.js';
+import { readText } from './scalars.js';
 import { contentOf, isBodyParameter, upgradeBody, upgradeParameter } from './swagger-parameters.js';
 
 const replaced = /^(swagger|host|basePath|schemes|consumes|produces)$/;
@@ -25,7 +25,7 @@ const flowNames = { application: 'clientCredentials', accessCode: 'authorization
 export function upgradeSwagger(swagger: Fields): Fields {
   const upgradeEach = (section: string, upgrade: (value: Fields) => Fields | undefined): Fields | undefined =>
     unlessEmpty(mapValues(fieldsOf(swagger[section]), (value) => upgrade(fieldsOf(value))));
-  const produces = readTexts(swagger.produces, '#/produces');
+  const produces = mediaTypesIn(swagger.produces);
   const document = {
     ...pick(swagger, (field) => !replaced.test(field) && !Object.hasOwn(swaggerSections, field)),
     servers: [
@@ -55,6 +55,10 @@ export function upgradeSwagger(swagger: Fields): Fields {
   });
 }
 
+function mediaTypesIn(value: unknown): string[] {
+  return listOf(value).flatMap((item) => (typeof item === 'string' ? item.trim() : []));
+}
+
 function resolved(value: unknown, swagger: Fields): Fields {
   const lookup = (ref: string): Fields | undefined => unlessEmpty(fieldsOf(valueAt(swagger, keysOf(ref))));
   return resolve(fieldsOf(value), lookup) ?? fieldsOf(value);
@@ -81,7 +85,7 @@ function upgradePathItem(item: Fields, swagger: Fields): Fields {
 
 function upgradeOperation(operation: Fields, sharedBody: Fields[], swagger: Fields): Fields {
   const { parameters, body } = splitParameters(operation, swagger);
-  const produces = readTexts(operation.produces ?? swagger.produces, 'produces');
+  const produces = mediaTypesIn(operation.produces ?? swagger.produces);
   const responses = mapValues(fieldsOf(operation.responses), (value, status) => {
     if (isExtension(status)) return value;
     const response = operation.produces ? resolved(value, swagger) : fieldsOf(value);
@@ -92,10 +96,7 @@ function upgradeOperation(operation: Fields, sharedBody: Fields[], swagger: Fiel
   return withoutUndefined({
     ...pick(operation, (field) => !replaced.test(field)),
     parameters,
-    requestBody: upgradeBody(
-      [...sharedBody, ...body],
-      readTexts(operation.consumes ?? swagger.consumes, 'consumes'),
-    ),
+    requestBody: upgradeBody([...sharedBody, ...body], mediaTypesIn(operation.consumes ?? swagger.consumes)),
     responses,
   });
 }
