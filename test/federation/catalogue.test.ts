@@ -65,7 +65,7 @@ describe('the catalogue', () => {
     const { url, port } = await serveMock(mock);
     const { catalogue, paths } = catalogueOf([{ identifier: 'a', url, openapi: '/openapi.json' }]);
     expect(await paths()).toEqual(['/old']);
-    mock.document = { paths: { '/bad': { get: 'nonsense' } } };
+    mock.document = { paths: 'nonsense' };
     await vi.waitFor(
       () => expect(catalogue.warnings).toEqual([expect.stringContaining('last good one')]),
       SOON,

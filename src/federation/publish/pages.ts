@@ -1,4 +1,3 @@
-import { LRUCache } from 'lru-cache';
 import type { RouteAuth } from '../../auth/route-auth.js';
 import type { RouteSettings } from '../../config/schema/route.js';
 import { setCompressedBody } from '../../http/compress.js';
@@ -6,11 +5,10 @@ import type { Exchange } from '../../http/exchange.js';
 import type { OwnRouter } from '../../http/own-routes.js';
 import { asset, view } from '../../http/pages.js';
 import { HttpProblem } from '../../http/problem.js';
-import { documentToJson } from '../../openapi/serialise.js';
-import { standaloneDocument } from '../../openapi/standalone.js';
-import type { DocumentStore } from '../model/document-store.js';
-import type { FederatedSchema } from '../model/schema.js';
-import { publish } from './publish.js';
+import type { WrittenDocument } from '../model/document-jobs.js';
+import { unpack } from '../model/document-parcel.js';
+import type { DocumentStore, StoredSnapshot } from '../model/document-store.js';
+import { runAside, runHere } from '../model/document-thread.js';
 
 const docsPage = view('docs.html');
 const docsOption = view('docs-option.html');
@@ -34,9 +32,6 @@ const POLICY = [
   "frame-ancestors 'none'",
 ].join('; ');
 
-const MAX_CACHED_CHARACTERS = 32 * 2 ** 20;
-const MAX_CACHED_DOCUMENTS = 64;
-
 /** Serves the merged document, each service's, and Swagger UI. */
 export function mountPages(
   router: OwnRouter,
@@ -44,12 +39,29 @@ export function mountPages(
   documents: DocumentStore,
   auth: RouteAuth,
 ): void {
-  const texts = new LRUCache<string, string>({
-    max: MAX_CACHED_DOCUMENTS,
-    maxSize: MAX_CACHED_CHARACTERS,
-    sizeCalculation: (text) => text.length,
-  });
-  let writtenFor: FederatedSchema | undefined;
+  /** By service, and `undefined` for the merged document. They go when their snapshot does. */
+  const written = new WeakMap<StoredSnapshot, Map<string | undefined, Promise<WrittenDocument>>>();
+
+  function writeOnce(snapshot: StoredSnapshot, identifier: string | undefined): Promise<WrittenDocument> {
+    const texts = written.get(snapshot) ?? new Map<string | undefined, Promise<WrittenDocument>>();
+    written.set(snapshot, texts);
+    const known = texts.get(identifier);
+    if (known) return known;
+    const settings = route.auth;
+    const logins =
+      settings &&
+      auth.authenticators.map((it) => ({ name: it.name, scheme: it.securityScheme(settings, route.name) }));
+    // A schema that was built on the main thread is small, or has no other thread to go to.
+    const run = 'value' in snapshot.parcel ? runHere : runAside;
+    const text = run({
+      name: 'write',
+      request: { route, logins, identifier },
+      inputs: [snapshot.parcel],
+    }).then(unpack);
+    texts.set(identifier, text);
+    text.catch(() => texts.delete(identifier));
+    return text;
+  }
 
   function page(path: string, serve: (exchange: Exchange, file: string) => Promise<void>): void {
     router.get(path, async ({ exchange, params }) => {
@@ -58,30 +70,19 @@ export function mountPages(
   }
 
   async function sendDocument({ ctx, client, prefix }: Exchange, identifier?: string): Promise<void> {
-    const { schema, missing } = await documents.current();
-    if (schema !== writtenFor) texts.clear();
-    writtenFor = schema;
-    const url = client.prefix + prefix || '/';
-    const id = JSON.stringify([url, identifier]);
-    let text = texts.get(id);
-    if (text === undefined) {
-      const document =
-        identifier === undefined
-          ? publish(schema, route, auth.authenticators)
-          : standaloneDocument(schema.api, identifier);
-      if (!document) {
-        const isMissing = missing.some((endpoint) => endpoint.identifier === identifier);
-        throw isMissing
-          ? new HttpProblem(503, 'This document is not loaded yet.')
-          : new HttpProblem(404, 'No service of this name has a document.');
-      }
-      text = documentToJson({ ...document, servers: [{ url }] });
-      texts.set(id, text);
+    const snapshot = await documents.current();
+    const { schema, missing } = snapshot;
+    if (identifier !== undefined && !schema.api.services.has(identifier)) {
+      throw missing.some((endpoint) => endpoint.identifier === identifier)
+        ? new HttpProblem(503, 'This document is not loaded yet.')
+        : new HttpProblem(404, 'No service of this name has a document.');
     }
+    const [before, after] = await writeOnce(snapshot, identifier);
+    const url = Buffer.from(JSON.stringify(client.prefix + prefix || '/'));
     ctx.type = 'json';
     ctx.set('Cache-Control', 'private, no-cache');
     if (identifier === undefined) ctx.set('X-Aggregator-Complete', String(missing.length === 0));
-    await setCompressedBody(ctx, text);
+    await setCompressedBody(ctx, Buffer.concat([before, url, after]));
   }
 
   page('/openapi.json', (exchange) => sendDocument(exchange));

@@ -1,0 +1,86 @@
+import { randomUUID } from 'node:crypto';
+import type { Authenticator } from '../../auth/authenticators/authenticator.js';
+import type { RouteSettings } from '../../config/schema/route.js';
+import {
+  assembleDocument,
+  type FetchBytes,
+  type LoadBounds,
+  type LoadedDocument,
+} from '../../openapi/load.js';
+import { mergeDocuments } from '../../openapi/merge.js';
+import { documentToJson } from '../../openapi/serialise.js';
+import { standaloneDocument } from '../../openapi/standalone.js';
+import type { DocumentSource, Fields, MergeOptions } from '../../openapi/types.js';
+import type { Merger } from '../engine.js';
+import { publish } from '../publish/publish.js';
+import { buildSchema, type FederatedSchema } from './schema.js';
+
+// All the work that grows with a document's size. It runs on either thread, so it takes and gives plain data.
+
+export interface ReadRequest {
+  identifier: string;
+  location: string;
+  bounds?: LoadBounds;
+}
+
+/** What the config says about a merge. */
+export interface MergeRequest {
+  sources: Omit<DocumentSource, 'document'>[];
+  options: MergeOptions;
+}
+
+export interface WriteRequest {
+  route: RouteSettings;
+  /** The gateway's own ways to sign in. */
+  logins?: { name: string; scheme: Fields | undefined }[];
+  /** A service, for its own document in place of the merged one. */
+  identifier?: string;
+}
+
+/** A document as JSON, on either side of its server's URL, which depends on the request. */
+export type WrittenDocument = [before: Uint8Array, after: Uint8Array];
+
+/** Throws if a document is invalid, before it can displace a good one or spoil the others' merge. */
+export function checkDocument(identifier: string, { document }: LoadedDocument): void {
+  mergeDocuments([{ identifier, document }]);
+}
+
+async function read(request: ReadRequest, _inputs: never[], readFile: FetchBytes): Promise<LoadedDocument> {
+  const loaded = await assembleDocument(request.location, readFile, request.bounds);
+  checkDocument(request.identifier, loaded);
+  return loaded;
+}
+
+export function mergeWith(
+  merger: Merger,
+  request: MergeRequest,
+  documents: LoadedDocument[],
+): FederatedSchema {
+  const sources = request.sources.map((source, at) => ({ document: undefined, ...source, ...documents[at] }));
+  return buildSchema(merger(sources, request.options));
+}
+
+function merge(request: MergeRequest, documents: LoadedDocument[]): FederatedSchema {
+  return mergeWith(mergeDocuments, request, documents);
+}
+
+function write({ route, logins, identifier }: WriteRequest, [schema]: [FederatedSchema]): WrittenDocument {
+  const authenticators = logins?.map(({ name, scheme }): Authenticator => ({
+    name,
+    open: () => undefined,
+    securityScheme: () => scheme,
+  }));
+  const document =
+    identifier === undefined
+      ? publish(schema, route, authenticators)
+      : standaloneDocument(schema.api, identifier);
+  const url = randomUUID();
+  const [before = '', after = ''] = documentToJson({ ...document, servers: [{ url }] }).split(`"${url}"`);
+  return [Buffer.from(before), Buffer.from(after)];
+}
+
+export const jobs = { read, merge, write };
+export type JobName = keyof typeof jobs;
+
+/** Any of the jobs, for code that only passes its arguments on. */
+export type AnyJob = (request: unknown, inputs: unknown[], readFile: FetchBytes) => unknown;

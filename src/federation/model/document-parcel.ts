@@ -1,0 +1,104 @@
+import { setImmediate } from 'node:timers/promises';
+import { deserialize, serialize } from 'node:v8';
+import { WrittenNumber } from '../../openapi/written-number.js';
+import { PathIndex } from './path-index.js';
+
+// `postMessage` would copy a large document in one step, during which no request is served. So a value goes
+// between threads as slices that take a millisecond or two each. Shared objects and cycles stay as they are.
+
+/** A value as it is, or packed in slices, which cost the garbage collector nothing while they are kept. */
+export type Parcel<T> = { readonly value: T } | { readonly slices: readonly Uint8Array[] };
+
+const ENTRIES_PER_SLICE = 2000;
+
+/** The kinds of object that can be packed, with the way to make an empty one. */
+const KINDS: readonly (readonly [prototype: unknown, create: () => object])[] = [
+  [Object.prototype, () => ({})],
+  [Array.prototype, () => []],
+  [Map.prototype, () => new Map()],
+  [Set.prototype, () => new Set()],
+  [WrittenNumber.prototype, () => ({})],
+  [PathIndex.prototype, () => Object.create(PathIndex.prototype) as object],
+  [null, () => Object.create(null) as object],
+];
+
+/** Stands for an object in a slice: its number and, where it first occurs, its kind. */
+type Mention = [id: number, kind?: number, digits?: string];
+
+/**
+ * Each slice is a flat list of owner, key and value. A result must arrive whole, so `strict` throws on a
+ * function or an unknown class; `lenient` leaves functions out and takes any other object for a plain one.
+ */
+export function pack(root: unknown, mode: 'strict' | 'lenient'): Uint8Array[] {
+  const ids = new Map<object, number>([[[root], 0]]);
+  const slices: Uint8Array[] = [];
+  let entries: unknown[] = [];
+
+  function mention(value: unknown): unknown {
+    if (typeof value === 'function') return mode === 'lenient' ? undefined : cannotPack('a function');
+    if (typeof value !== 'object' || value === null || isCopiedWhole(value)) return value;
+    const known = ids.get(value);
+    if (known !== undefined) return [known] satisfies Mention;
+    const id = ids.size;
+    ids.set(value, id);
+    const kind = KINDS.findIndex(([prototype]) => prototype === Object.getPrototypeOf(value));
+    if (kind === -1 && mode === 'strict') cannotPack(`a ${value.constructor.name}`);
+    return (
+      value instanceof WrittenNumber ? [id, kind, value.text] : [id, Math.max(kind, 0)]
+    ) satisfies Mention;
+  }
+
+  // The loop also reaches the objects that are numbered while it runs.
+  for (const [owner, id] of ids) {
+    for (const [key, value] of entriesOf(owner)) {
+      if (entries.push(id, mention(key), mention(value)) < 3 * ENTRIES_PER_SLICE) continue;
+      slices.push(serialize(entries));
+      entries = [];
+    }
+  }
+  return [...slices, serialize(entries)];
+}
+
+function cannotPack(what: string): never {
+  throw new TypeError(`${what} can't be copied to another thread`);
+}
+
+function isCopiedWhole(value: object): boolean {
+  return value instanceof Uint8Array || value instanceof RegExp || value instanceof Date;
+}
+
+function entriesOf(owner: object): Iterable<[unknown, unknown]> {
+  if (Array.isArray(owner) || owner instanceof Map || owner instanceof Set) return owner.entries();
+  return Object.entries(owner);
+}
+
+/** Gives the value. Other work runs between one slice and the next. */
+export async function unpack<T>(parcel: Parcel<T>): Promise<T> {
+  if ('value' in parcel) return parcel.value;
+  const holder: T[] = [];
+  const objects: unknown[] = [holder];
+
+  function revive(value: unknown): unknown {
+    if (!Array.isArray(value)) return value;
+    const [id, kind, digits] = value as Mention;
+    if (digits !== undefined) objects[id] = new WrittenNumber(Number(digits), digits);
+    else if (kind !== undefined) objects[id] = KINDS[kind]?.[1]();
+    return objects[id];
+  }
+
+  for (const slice of parcel.slices) {
+    await setImmediate();
+    const entries = deserialize(slice) as unknown[];
+    for (let at = 0; at < entries.length; at += 3) {
+      put(objects[entries[at] as number], revive(entries[at + 1]), revive(entries[at + 2]));
+    }
+  }
+  return holder[0] as T;
+}
+
+function put(owner: unknown, key: unknown, value: unknown): void {
+  if (owner instanceof Map) owner.set(key, value);
+  else if (owner instanceof Set) owner.add(value);
+  else if (key !== '__proto__') (owner as Record<string, unknown>)[key as string] = value;
+  else Object.defineProperty(owner, key, { value, enumerable: true, writable: true, configurable: true });
+}
