@@ -7,6 +7,7 @@ import { limits } from '../../openapi/limits.js';
 import { isWebLocation, maxDocumentBytes, readLocalFile } from '../../openapi/load.js';
 import { parseServiceUrl, type ServiceAddress } from '../../upstream/address.js';
 import { CallFailure } from '../../upstream/call.js';
+import { serviceNameOf } from '../../upstream/handler.js';
 import { conditionalHeaders, type WebClient } from '../../upstream/web-client.js';
 import type { DocumentReader, FetchFile, ValidDocument } from './document-reader.js';
 import { ANY_USUAL_PATH, findDocument } from './find-document.js';
@@ -16,8 +17,8 @@ const TIMEOUT_MS = 10_000;
 /** Where an endpoint's first instance is. A handler in this process has no address, and any will do. */
 export function addressOf({ settings, isOwn }: Endpoint, { upstream }: RouteSettings): ServiceAddress {
   const [first] = [isOwn ? upstream : settings.url].flat();
-  const url = typeof first === 'string' ? first.replace(/^srv\+/i, '') : '';
-  return parseServiceUrl(isWebLocation(url) ? url : 'http://localhost');
+  const hasAddress = typeof first === 'string' && !serviceNameOf(first);
+  return parseServiceUrl(hasAddress ? first : 'http://localhost');
 }
 
 export type DocumentLoader = (reader: DocumentReader, cancellation: Cancellation) => Promise<ValidDocument>;

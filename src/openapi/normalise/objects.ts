@@ -120,7 +120,9 @@ function withDetails(node: Fields, kind: Kind | Detail, pointer: string, warn: W
         : refuse(place, 'expected an object');
     });
   const repairAll = (value: unknown, detail: Detail, place: string): Fields[] | undefined =>
-    unlessEmpty(listOf(value).flatMap<Fields>((item, at) => repair(item, detail, childPointer(place, at)) ?? []));
+    unlessEmpty(
+      listOf(value).flatMap<Fields>((item, at) => repair(item, detail, childPointer(place, at)) ?? []),
+    );
   return mapValues(node, (value, field) => {
     const place = (): string => childPointer(pointer, field);
     if (/^(info|contact|license|externalDocs|server|flows)$/.test(field))
