@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import { parseConfig, type ParsedConfig } from '../config/parse.js';
 import { readConfig } from '../config/read.js';
 import { describeError } from '../http/problem.js';
-import type { Log } from '../observe/log.js';
+import { exitAfterLastLines, type Log } from '../observe/log.js';
 
 export interface StartOptions {
   config: string;
@@ -34,6 +34,7 @@ export async function startCommand(options: StartOptions): Promise<void> {
     {
       log: supervisor.log,
       reload: async () => supervisor.reload(await read()),
+      onReloadFailure: () => supervisor.onReloadFailure(),
       close: () => supervisor.close(),
     },
     () => supervisor.start(count),
@@ -91,7 +92,7 @@ function obeySignals(running: Running): void {
     if (isClosing) return;
     isClosing = true;
     log.info({ signal }, 'draining');
-    void running.close();
+    void running.close().then(exitAfterLastLines);
   };
   process.on('SIGTERM', drain).on('SIGINT', drain);
   // A log reader that has gone away must not take the site down.

@@ -170,6 +170,7 @@ export class Lifecycle {
     await Promise.all(configs.map((config) => config.retire()));
     clearTimeout(deadline);
     await Promise.all([this.#admin?.close(0), this.#runtime.store.close()]);
+    for (const observer of this.#runtime.observers) await observer.close?.();
     this.#logWriter.flush();
   }
 }
