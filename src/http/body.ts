@@ -11,8 +11,12 @@ export function isTransferCoded({ 'transfer-encoding': coding }: HeaderMap): boo
   return coding !== undefined && !/^(?:chunked|identity)\s*$/i.test(String(coding));
 }
 
-/** Reads a request's body whole, or refuses it with 413. */
-export async function readBody(request: IncomingMessage, maxBytes: number): Promise<Buffer> {
+/** Reads a request's body whole, or refuses it with 413. `onGrowth` hears its length so far, and may hold it up. */
+export async function readBody(
+  request: IncomingMessage,
+  maxBytes: number,
+  onGrowth?: (length: number) => Promise<void> | undefined,
+): Promise<Buffer> {
   const tooLarge = (): HttpProblem =>
     new HttpProblem(413, `The request body is larger than ${maxBytes} bytes.`, {
       headers: { connection: 'close' },
@@ -23,6 +27,7 @@ export async function readBody(request: IncomingMessage, maxBytes: number): Prom
   for await (const chunk of bodyChunks(request)) {
     length += chunk.length;
     if (length > maxBytes) throw tooLarge();
+    await onGrowth?.(length);
     chunks.push(chunk);
   }
   return Buffer.concat(chunks, length);

@@ -1,3 +1,4 @@
+import { X509Certificate } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { SecureContextOptions } from 'node:tls';
 import { listenAddress, type ServerSettings } from '../config/schema/config.js';
@@ -24,6 +25,12 @@ export class PublicListener {
     this.#main = new Listener(handlers, this.#certificate);
   }
 
+  /** When the certificate that is served now expires, in milliseconds since 1970. */
+  get certificateExpiry(): number | undefined {
+    const pem = this.#certificate?.cert;
+    return typeof pem === 'string' ? Date.parse(new X509Certificate(pem).validTo) : undefined;
+  }
+
   /** Listens on the addresses in `server`, and resolves to the URL of `listen`. */
   async open(server: ServerSettings): Promise<string> {
     const url = await this.#main.open(listenAddress(server));
@@ -45,8 +52,7 @@ export class PublicListener {
   /** Takes up a reloaded config, whose certificate was read before anything else was changed. */
   reload(server: ServerSettings, certificate: SecureContextOptions | undefined): void {
     this.#server = server;
-    this.#certificate = certificate;
-    if (certificate) this.#main.setCertificate(certificate);
+    if (certificate) this.#serve(certificate);
     this.#watch();
   }
 
@@ -55,9 +61,14 @@ export class PublicListener {
     await Promise.all([this.#main.close(timeout), this.#redirect?.close(0)]);
   }
 
+  #serve(certificate: SecureContextOptions): void {
+    this.#main.setCertificate(certificate);
+    this.#certificate = certificate;
+  }
+
   #watch(): void {
     this.#stopWatching?.();
-    const renew = (certificate: SecureContextOptions): void => this.#main.setCertificate(certificate);
+    const renew = (certificate: SecureContextOptions): void => this.#serve(certificate);
     this.#stopWatching =
       this.#certificate && watchCertificate(this.#server, this.#certificate, renew, this.#log);
   }
