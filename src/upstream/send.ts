@@ -53,7 +53,7 @@ export async function send(instances: Instances, firstCall: Call, maxBytes?: num
       const mayHelp =
         kind === 'unreachable' ||
         kind === 'broken' ||
-        (!isWhole && isPassingFailure(call, reply)) ||
+        (!isWhole && isPassingFailure(call, reply, instances)) ||
         (trialTimeout !== undefined && hasTime && outcome !== 'unknown');
       // A redirect shows that the service has acted on the first request.
       const isSafe = (isIdempotent || (!reply.wasSent && redirects === 0)) && canResend(firstCall);
@@ -153,10 +153,9 @@ function outcomeOf({ status, wasSent }: Reply, failure: Error | undefined): Outc
   return wasSent ? 'outage' : 'unsent';
 }
 
-/** A 502 or 504 that says how long to keep it is meant as the answer, and a route's cache may keep it. */
-function isPassingFailure({ cache }: Call, { status, headers }: Reply): boolean {
-  if (status !== 502 && status !== 504) return false;
-  return cache === undefined || !/(?:max-age|s-maxage)=0*[1-9]/i.test(String(headers['cache-control']));
+/** A cache is there to spare the service, so a read that comes through one asks again only if there is another instance. */
+function isPassingFailure({ cache }: Call, { status }: Reply, instances: Instances): boolean {
+  return (status === 502 || status === 504) && (cache === undefined || instances.all.length > 1);
 }
 
 function canResend({ body }: Call): boolean {
