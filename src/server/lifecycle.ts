@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { CompiledConfig } from '../compiled-config.js';
 import type { ParsedConfig } from '../config/parse.js';
 import { ConfigError } from '../config/problems.js';
-import { listenAddress, type ServerSettings, type Settings } from '../config/schema/config.js';
+import type { ServerSettings, Settings } from '../config/schema/config.js';
 import { describeError } from '../http/problem.js';
 import type { LogWriter } from '../observe/log.js';
 import type { GatewayState, Metrics } from '../observe/metrics.js';
@@ -11,7 +11,9 @@ import type { Runtime } from '../runtime.js';
 import { documentOfUpstream } from '../upstream/handler.js';
 import { createServerAdapters, type ServerAdapters } from './adapters.js';
 import { createAdminListener } from './admin.js';
-import { certificateOf, Listener } from './listener.js';
+import { certificateOf } from './certificate.js';
+import type { Listener } from './listener.js';
+import { PublicListener } from './public-listener.js';
 
 /** How long a reload lets the new config fetch its documents while the old one still serves. */
 const WARM_UP_MS = 1000;
@@ -26,7 +28,7 @@ export class Lifecycle {
   readonly #server: ServerSettings;
   readonly #retiring = new Set<CompiledConfig>();
   #config: CompiledConfig;
-  #listener: Listener | undefined;
+  #listener: PublicListener | undefined;
   #admin: Listener | undefined;
   #changes: Promise<unknown> = Promise.resolve();
   #following: Promise<void> | undefined;
@@ -54,7 +56,8 @@ export class Lifecycle {
     const services = this.#config.routes.flatMap(({ settings, services: own }) =>
       own.map(({ name, instancesUp }) => ({ route: settings.name, endpoint: name, instancesUp })),
     );
-    return { services, isStoreUp: this.#runtime.store.isUp };
+    const certificateExpiry = this.#listener?.certificateExpiry;
+    return { services, isStoreUp: this.#runtime.store.isUp, certificateExpiry };
   }
 
   /** Listens on `listen` and `admin_listen`, and resolves to the first one's URL. */
@@ -68,8 +71,8 @@ export class Lifecycle {
   listen(): Promise<string> {
     return this.#inTurn(async () => {
       if (this.#listener ?? this.#closed) throw new Error('The gateway is listening already, or closed.');
-      const listener = new Listener(this.adapters, certificateOf(this.#config.settings.server));
-      const url = await listener.open(listenAddress(this.#server));
+      const listener = new PublicListener(this.adapters, this.#config.settings.server, this.#runtime.log);
+      const url = await listener.open(this.#server);
       this.#listener = listener;
       this.#runtime.log.info({ url }, 'listening');
       return url;
@@ -135,10 +138,10 @@ export class Lifecycle {
     const config = await this.#compile(settings);
     await config.pollers.attempted(WARM_UP_MS);
     this.#adopt(config);
-    if (certificate) this.#listener?.setCertificate(certificate);
+    this.#listener?.reload(settings.server, certificate);
     this.#logWriter.configure(settings.logging);
     this.metrics?.onReload();
-    for (const warning of [...warnings, ...changed(['listen', 'admin_listen', 'workers'])])
+    for (const warning of [...warnings, ...changed(['listen', 'redirect_listen', 'admin_listen', 'workers'])])
       this.#runtime.log.warn(warning);
     this.#runtime.log.info('config reloaded');
   }
