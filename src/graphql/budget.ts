@@ -1,11 +1,16 @@
 import type { ExecutionResult } from 'graphql';
+import { bytesOfCopy } from '../json/memory-budget.js';
+import type { MemoryAccount } from '../overload/memory-pool.js';
 import { overLimit } from './limits.js';
 
-export type Cost = 'steps' | 'fields' | 'asked' | 'answered';
+export type Cost = 'steps' | 'entities' | 'fields' | 'asked' | 'answered';
 
-const MAX_STEPS = 5000;
-const MAX_FIELDS = 50_000;
+const MAX_STEPS = 10_000;
+const MAX_ENTITIES = 50_000;
+const MAX_FIELDS = 100_000;
 const MAX_ASKED = 4 * 2 ** 20;
+/** An estimate, to save scanning each copy. */
+const CHARACTERS_PER_VALUE = 8;
 
 /**
  * What one request may cost. A short query is repeated, with its variables, for each object in a list,
@@ -16,12 +21,15 @@ export class Budget {
   readonly refusal: Promise<ExecutionResult>;
   isSpent = false;
   readonly #accounts: Record<Cost, { left: number; what: string }>;
+  readonly #memory: MemoryAccount;
   #refuse!: (result: ExecutionResult) => void;
 
-  constructor(maxBody: number) {
+  constructor(maxBody: number, memory: MemoryAccount) {
+    this.#memory = memory;
     this.refusal = new Promise((resolve) => (this.#refuse = resolve));
     this.#accounts = {
       steps: { left: MAX_STEPS, what: `${MAX_STEPS} look-ups` },
+      entities: { left: MAX_ENTITIES, what: `${MAX_ENTITIES} objects from _entities` },
       fields: { left: MAX_FIELDS, what: `${MAX_FIELDS} fields in its look-ups` },
       asked: { left: MAX_ASKED, what: `${MAX_ASKED} characters of queries and variables in its look-ups` },
       answered: { left: maxBody, what: 'max_body for its answer' },
@@ -32,11 +40,26 @@ export class Budget {
   spend(cost: Cost, amount: number): boolean {
     const account = this.#accounts[cost];
     account.left -= amount;
-    if (account.left < 0 && !this.isSpent) {
-      this.isSpent = true;
-      this.#refuse({ data: null, errors: [overLimit(`The query needs more than ${account.what}.`)] });
+    if (account.left < 0) this.stop(`The query needs more than ${account.what}.`);
+    return !this.isSpent;
+  }
+
+  /** For one more copy of a response that has been paid for once. Whether the request may go on. */
+  spendOnCopy(characters: number): boolean {
+    if (!this.spend('answered', characters)) return false;
+    try {
+      this.#memory.take(bytesOfCopy(characters, characters / CHARACTERS_PER_VALUE));
+    } catch {
+      this.stop('The query needs more memory than the gateway has for one request.');
     }
     return !this.isSpent;
+  }
+
+  /** Ends the request with this one error. */
+  stop(reason: string): void {
+    if (this.isSpent) return;
+    this.isSpent = true;
+    this.#refuse({ data: null, errors: [overLimit(reason)] });
   }
 }
 

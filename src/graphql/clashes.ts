@@ -10,7 +10,7 @@ import {
   type GraphQLNamedType,
   type GraphQLSchema,
 } from 'graphql';
-import { nodeTypes, type Member } from './member.js';
+import { mergedName, type Member } from './member.js';
 
 type Fields = Readonly<Record<string, GraphQLField<unknown, unknown>>>;
 
@@ -35,33 +35,9 @@ export function* findClashes(first: Member, second: Member): Generator<string> {
   }
 }
 
-/** The fields that `first`'s objects lack and can't get from `second`, which has no way to look them up. */
-export function* findUnreachableFields(first: Member, second: Member): Generator<string> {
-  const reachable = new Set<GraphQLNamedType | null | undefined>([
-    ...rootsOf(second.schema).values(),
-    ...nodeTypes(second.schema).filter(({ name }) =>
-      nodeTypes(first.schema).some((type) => type.name === name),
-    ),
-  ]);
-  for (const [name, one, other] of sharedTypes(first.schema, second.schema)) {
-    if (!isObjectType(other) || reachable.has(other)) continue;
-    for (const field of Object.keys(other.getFields())) if (!fieldsOf(one)[field]) yield `${name}.${field}`;
-  }
-}
-
-function rootsOf(schema: GraphQLSchema): Map<string, GraphQLNamedType | null | undefined> {
-  return new Map([
-    ['Query', schema.getQueryType()],
-    ['Mutation', schema.getMutationType()],
-    ['Subscription', schema.getSubscriptionType()],
-  ]);
-}
-
-/** Root types are merged whatever a service calls them. */
 function typesOf(schema: GraphQLSchema): Map<string, GraphQLNamedType> {
-  const rootNames = new Map([...rootsOf(schema)].map(([name, type]) => [type, name]));
   const types = Object.values(schema.getTypeMap()).filter((type) => !isIntrospectionType(type));
-  return new Map(types.map((type) => [rootNames.get(type) ?? type.name, type]));
+  return new Map(types.map((type) => [mergedName(schema, type), type]));
 }
 
 function* sharedTypes(

@@ -12,6 +12,7 @@ import {
   type SelectionSetNode,
 } from 'graphql';
 import { MAX_NESTING } from '../json/text.js';
+import { RESERVED_PREFIX } from './member.js';
 
 const MAX_TOKENS = 10_000;
 const MAX_SELECTIONS = 2000;
@@ -70,6 +71,14 @@ function checkIntrospection(field: FieldNode, key: string, parent: Position): vo
   }
 }
 
+/** Under one of the gateway's aliases, a client could choose the key or the required field that a service is sent. */
+function checkAlias(field: FieldNode, key: string): void {
+  // Another Meldgate in front of this one asks for a field under that field's own reserved alias.
+  const isHarmless = key === RESERVED_PREFIX + field.name.value && !field.arguments?.length;
+  if (key.startsWith(RESERVED_PREFIX) && !isHarmless)
+    throw overLimit(`Names that start with ${RESERVED_PREFIX} are reserved.`, field);
+}
+
 /** Walks a document with its fragments spread out, and stops at the first limit that is passed. */
 class Expansion {
   readonly #document: DocumentNode;
@@ -125,6 +134,7 @@ class Expansion {
 
   #enter(field: FieldNode, parent: Position): Position {
     const key = (field.alias ?? field.name).value;
+    checkAlias(field, key);
     checkIntrospection(field, key, parent);
     const position: Position = parent.children.get(key) ?? {
       depth: parent.depth + 1,

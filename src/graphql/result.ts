@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { HttpProblem } from '../http/problem.js';
 import { isJsonObject, type JsonObject } from '../json/value.js';
 import type { TextAnswer } from '../upstream/json-caller.js';
+import { parseMarked } from './numbers.js';
 
 const object = z.custom<JsonObject>(isJsonObject);
 
@@ -23,7 +24,7 @@ const response = z.object({
 export function readResult({ status, text }: TextAnswer): ExecutionResult {
   let body: unknown;
   try {
-    body = JSON.parse(text);
+    body = parseMarked(text);
   } catch {
     // Reported below, without the parser's message, which quotes the body.
   }

@@ -10,9 +10,10 @@ import {
 } from 'graphql';
 import type { RouteSettings } from '../config/schema/route.js';
 import type { Exchange } from '../http/exchange.js';
-import { describeError, HttpProblem } from '../http/problem.js';
+import { asProblem, describeError } from '../http/problem.js';
 import type { JsonObject } from '../json/value.js';
 import type { Log } from '../observe/log.js';
+import { memoryOf } from '../overload/request-memory.js';
 import { JsonCaller } from '../upstream/json-caller.js';
 import type { Service } from '../upstream/service.js';
 import { abandoned, Budget } from './budget.js';
@@ -34,7 +35,7 @@ export type Context = Record<'run', Run>;
 
 /**
  * One request's way to the services. A step is what stitching wants
- * from one service: a root field, or the look-up of one object. Steps that come up together share a call.
+ * from one service: a root field, the look-up of one node, or that of many entities. Steps that come up together share a call.
  */
 export class Run {
   readonly budget: Budget;
@@ -46,7 +47,7 @@ export class Run {
   readonly #pending = new Map<string, Promise<SharedResult>>();
 
   constructor(exchange: Exchange, route: RouteSettings, log: Log) {
-    this.budget = new Budget(route.aggregation.max_body);
+    this.budget = new Budget(route.aggregation.max_body, memoryOf(exchange));
     this.#exchange = exchange;
     this.#routeName = route.name;
     this.#log = log;
@@ -66,6 +67,7 @@ export class Run {
     if (!budget.spend('asked', key.length)) return abandoned();
     if (request.operationType === OperationTypeNode.MUTATION) return this.#send(service, request);
     let pending = this.#pending.get(key);
+    const isCopy = pending !== undefined;
     if (!pending) {
       pending = this.#batch(service, request)
         .then(({ data = null, errors }) => ({ text: JSON.stringify(data), errors }))
@@ -74,7 +76,8 @@ export class Run {
       this.#pending.set(key, pending);
     }
     const { text, errors } = await pending;
-    if (!budget.spend('answered', text.length)) return abandoned();
+    if (!(isCopy ? budget.spendOnCopy(text.length) : budget.spend('answered', text.length)))
+      return abandoned();
     return { data: JSON.parse(text) as JsonObject | null, errors };
   }
 
@@ -88,20 +91,24 @@ export class Run {
     return (await batcher(request)) as ExecutionResult;
   }
 
-  async #send(service: Service, { document, variables }: Step): Promise<ExecutionResult> {
+  async #send(service: Service, { document, variables, operationType }: Step): Promise<ExecutionResult> {
     if (this.budget.isSpent) return abandoned();
     try {
       const query = stripIgnoredCharacters(print(document));
-      return readResult(await this.#caller.post(service, { query, variables }));
+      const isReadOnly = operationType === OperationTypeNode.QUERY;
+      return readResult(await this.#caller.post(service, { query, variables }, { isReadOnly }));
     } catch (error) {
+      const { refusal } = memoryOf(this.#exchange);
+      if (refusal) {
+        // The whole request gets a 503, or its client has left.
+        this.budget.stop(refusal.message);
+        return abandoned();
+      }
       if (error !== this.#exchange.cancellation.reason) {
         const fields = { id: this.#exchange.id, route: this.#routeName, service: service.name };
         this.#log.warn(fields, describeError(error));
       }
-      const { message, status } =
-        error instanceof HttpProblem
-          ? error
-          : { message: 'The call failed inside the gateway.', status: 500 };
+      const { message, status } = asProblem(error, 'The call failed inside the gateway.');
       const extensions = { code: 'SERVICE_FAILED', service: service.name, status };
       return { errors: [new GraphQLError(message, { extensions })] };
     }

@@ -1,6 +1,6 @@
 import type { MergedTypeResolver } from '@graphql-tools/delegate';
 import { createMergedTypeResolver, stitchSchemas, ValidationLevel } from '@graphql-tools/stitch';
-import type { Executor } from '@graphql-tools/utils';
+import { pruneSchema, type Executor } from '@graphql-tools/utils';
 import {
   assertValidSchema,
   defaultFieldResolver,
@@ -18,12 +18,14 @@ import {
   type GraphQLSchema,
 } from 'graphql';
 import { abandoned } from './budget.js';
-import { nodeTypes, type Member } from './member.js';
+import { internalsOf, isStandIn, withEntities } from './entities.js';
+import { nodeTypes, RESERVED_PREFIX, type Member } from './member.js';
 import { nodeResolvers, type Subschema } from './node.js';
+import { omit } from './omit.js';
 import type { Context, Step } from './run.js';
 
 /** The id has an alias of its own, since a client may skip `id` or give that name to another field. */
-const KEY = '_meldgate_id';
+const KEY = `${RESERVED_PREFIX}id`;
 
 const lookUp = createMergedTypeResolver<Context>({
   fieldName: 'node',
@@ -34,14 +36,16 @@ const lookUp = createMergedTypeResolver<Context>({
 const resolve: MergedTypeResolver<Context> = (object, context, ...rest): unknown =>
   context.run.budget.isSpent ? abandoned() : lookUp?.(object, context, ...rest);
 
+type Arguments = Record<string, unknown>;
+
 const BY_NODE_ID = { selectionSet: `{ ${KEY}: id }`, resolve };
 
-/** One schema over all members. Throws if it would be invalid. */
-export function stitch(members: readonly Member[]): GraphQLSchema {
-  const subschemas = members.map(toSubschema);
-  const schema = stitchSchemas({
-    subschemas,
-    resolvers: { Query: nodeResolvers(subschemas) },
+/** One schema over all members, without the hidden coordinates. Throws if it would be invalid. */
+export function stitch(members: readonly Member[], hidden: Iterable<string>): GraphQLSchema {
+  const subschemas = members.map(toSubschemas);
+  const whole = stitchSchemas({
+    subschemas: subschemas.flat(),
+    resolvers: { Query: nodeResolvers(subschemas.flatMap(([main]) => main ?? [])) },
     typeMergingOptions: {
       // Clashes are found beforehand; the library would print its own to the console.
       validationSettings: { validationLevel: ValidationLevel.Off },
@@ -50,6 +54,7 @@ export function stitch(members: readonly Member[]): GraphQLSchema {
       // A root field's config holds its resolver, so the first service that has the field answers it.
       fieldConfigMerger: (candidates) =>
         candidates
+          .filter(({ subschema }) => !isStandIn(subschema))
           .map(({ fieldConfig }) => fieldConfig)
           .reduce((first, next) => ({
             ...first,
@@ -58,20 +63,26 @@ export function stitch(members: readonly Member[]): GraphQLSchema {
           })),
     },
   });
+  const internals = members.flatMap(({ subgraph }) => (subgraph ? internalsOf(subgraph) : []));
+  const schema = pruneSchema(omit(whole, [...hidden, ...internals]), {
+    skipUnimplementedInterfacesPruning: true,
+  });
   assertValidSchema(schema);
-  repairErrorPaths(schema);
+  wrapResolvers(schema);
   return schema;
 }
 
-function toSubschema(member: Member): Subschema {
-  const { service, schema } = member;
+/** The first is the one that answers the member's root fields. */
+function toSubschemas(member: Member): Subschema[] {
+  const { service, schema, subgraph } = member;
   const executor = (request: Step): unknown => request.context?.run.step(member, request);
-  return {
+  const subschema: Subschema = {
     name: service.name,
     schema,
     executor: executor as Executor,
     merge: Object.fromEntries(nodeTypes(schema).map(({ name }) => [name, BY_NODE_ID])),
   };
+  return subgraph ? withEntities(subschema, subgraph) : [subschema];
 }
 
 /** Of two types that differ in `!` alone, the one that allows null wherever either does. */
@@ -84,17 +95,25 @@ function looserOf(one: GraphQLOutputType, other: GraphQLOutputType): GraphQLOutp
   return isNonNullType(one) && isNonNullType(other) ? new GraphQLNonNull(type) : type;
 }
 
-/** Stitching leaves list positions out of the path of an error from a look-up. This puts them back. */
-function repairErrorPaths(schema: GraphQLSchema): void {
+function wrapResolvers(schema: GraphQLSchema): void {
   for (const type of Object.values(schema.getTypeMap())) {
     if (!isObjectType(type) || isIntrospectionType(type)) continue;
+    const isRoot = type === schema.getQueryType() || type === schema.getMutationType();
     for (const field of Object.values(type.getFields())) {
       const { resolve = defaultFieldResolver } = field;
-      field.resolve = (source, args, context, info) => repair(resolve(source, args, context, info), info);
+      field.resolve = (source, args: Arguments, context, info) =>
+        repair(resolve(source, isRoot ? withoutDefaults(args, info) : args, context, info), info);
     }
   }
 }
 
+/** The service fills in its own defaults. The gateway's copy of a long number among them is rounded. */
+function withoutDefaults(args: Arguments, { fieldNodes }: GraphQLResolveInfo): Arguments {
+  const given = new Set(fieldNodes[0]?.arguments?.map(({ name }) => name.value));
+  return Object.fromEntries(Object.entries(args).filter(([name]) => given.has(name)));
+}
+
+/** Stitching leaves list positions out of the path of an error from a look-up. This puts them back. */
 function repair(value: unknown, info: GraphQLResolveInfo): unknown {
   if (value instanceof Promise) {
     const repairLater = (settled: unknown): unknown => repair(settled, info);

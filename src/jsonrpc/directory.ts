@@ -5,7 +5,7 @@ import { isJsonObject } from '../json/value.js';
 import type { Log } from '../observe/log.js';
 import { JsonCaller } from '../upstream/json-caller.js';
 import type { Outbound } from '../upstream/outbound.js';
-import { Poller } from '../upstream/poller.js';
+import type { Poller } from '../upstream/poller.js';
 import type { Service } from '../upstream/service.js';
 import { readOutcome } from './messages.js';
 
@@ -13,6 +13,7 @@ const DISCOVERY = { jsonrpc: '2.0', method: 'RPC.GetServices', params: {}, id: 1
 
 interface Member {
   readonly service: Service;
+  readonly urls: readonly string[];
   names: ReadonlySet<string>;
 }
 
@@ -31,13 +32,14 @@ export class Directory {
     this.#log = log;
     const { services = [], fallback } = route.jsonrpc ?? {};
     for (const [index, entry] of services.entries()) {
-      const { url, names } = typeof entry === 'string' ? { url: entry, names: [] } : entry;
+      const { url: urls, names } =
+        typeof entry === 'string' || Array.isArray(entry) ? { url: [entry].flat(), names: [] } : entry;
       // Named by position, since any part of a URL may be a secret.
-      const member = { service: outbound.open(`jsonrpc-${index + 1}`, [url]), names: new Set(names) };
+      const member = { service: outbound.open(`jsonrpc-${index + 1}`, urls), urls, names: new Set(names) };
       (names.length > 0 ? this.#configured : this.#discovered).push(member);
     }
-    this.#fallback = fallback === undefined ? undefined : outbound.open('jsonrpc-fallback', [fallback]);
-    this.#pollers = this.#discovered.map((member) => this.#watch(member));
+    this.#fallback = fallback === undefined ? undefined : outbound.open('jsonrpc-fallback', fallback);
+    this.#pollers = this.#discovered.map((member) => this.#watch(member, outbound));
     this.#started = Promise.all(this.#pollers.map(({ started }) => started));
   }
 
@@ -55,19 +57,24 @@ export class Directory {
     for (const poller of this.#pollers) poller.close();
   }
 
-  #watch(member: Member): Poller {
+  #watch(member: Member, { pollers }: Outbound): Poller {
     const fields = { route: this.#route.name, service: member.service.name };
-    return new Poller({
+    return pollers.start<ReadonlySet<string>>({
       interval: this.#route.aggregation.openapi_refresh,
       attempt: (cancellation) => this.#discover(member, cancellation),
       onFailure: (error, isRepeat) =>
         this.#log[isRepeat ? 'debug' : 'warn'](fields, `Discovery failed: ${describeError(error)}`),
+      handover: {
+        key: ['jsonrpc', this.#route.name, member.urls],
+        save: () => (member.names.size > 0 ? member.names : undefined),
+        restore: (names) => (member.names = names),
+      },
     });
   }
 
   async #discover(member: Member, cancellation: Cancellation): Promise<void> {
     const outcome = readOutcome(
-      await new JsonCaller(this.#route, cancellation).post(member.service, DISCOVERY),
+      await new JsonCaller(this.#route, cancellation).post(member.service, DISCOVERY, { isReadOnly: true }),
     );
     const listed = 'result' in outcome && isJsonObject(outcome.result) ? outcome.result.services : undefined;
     if (!Array.isArray(listed)) {

@@ -1,8 +1,10 @@
 import type { RouteSettings } from '../config/schema/route.js';
 import type { Exchange } from '../http/exchange.js';
-import { describeError, HttpProblem } from '../http/problem.js';
+import { asProblem, describeError, HttpProblem } from '../http/problem.js';
+import { MemoryBudgetError } from '../json/memory-budget.js';
 import type { Json } from '../json/value.js';
 import type { Log } from '../observe/log.js';
+import { memoryOf } from '../overload/request-memory.js';
 import { JsonCaller } from '../upstream/json-caller.js';
 import type { Directory } from './directory.js';
 import { JsonRpcError, type JsonRpcCall, type JsonRpcContext, type JsonRpcExtensions } from './extensions.js';
@@ -53,7 +55,7 @@ export class Dispatch {
 
   async #run(call: JsonRpcCall): Promise<Outcome> {
     const { hook, methods = {} } = this.#parts.extensions;
-    const context: JsonRpcContext = { route: this.#parts.route.name, user: this.#exchange.identity?.user };
+    const context = contextOf(this.#exchange, this.#parts.route);
     const decision = await hook?.(call, context);
     if (decision && 'result' in decision) return { result: decision.result };
     const { method, params } = decision?.call ?? call;
@@ -75,13 +77,22 @@ export class Dispatch {
       });
       return id === undefined && answer.status < 300 ? { result: null } : readOutcome(answer);
     } catch (error) {
-      if (error !== this.#exchange.cancellation.reason) {
+      if (error !== this.#exchange.cancellation.reason && error !== memoryOf(this.#exchange).refusal) {
         log.warn({ id: this.#exchange.id, route: route.name, service: service.name }, describeError(error));
       }
-      if (!(error instanceof HttpProblem)) return { error: ERRORS.internal };
-      return { error: { code: SERVICE_FAILED, message: error.message, data: { status: error.status } } };
+      if (!(error instanceof HttpProblem || error instanceof MemoryBudgetError))
+        return { error: ERRORS.internal };
+      const { message, status } = asProblem(error);
+      return { error: { code: SERVICE_FAILED, message, data: { status } } };
     }
   }
+}
+
+function contextOf({ ctx, identity }: Exchange, { name }: RouteSettings): JsonRpcContext {
+  const context = { route: name, user: identity?.user, ctx };
+  ctx.state.user = context.user;
+  // Code that logs or returns the whole context must not reveal the request's headers with it.
+  return Object.defineProperty(context, 'ctx', { enumerable: false });
 }
 
 function outcomeOfRefusal(error: unknown): Outcome {

@@ -1,7 +1,8 @@
 import type { RouteSettings } from '../config/schema/route.js';
-import { acceptsRequest, readJsonBody, sendJsonText, type JsonEndpoint } from '../http/json-endpoint.js';
+import { acceptsRequest, type JsonEndpoint } from '../http/json-endpoint.js';
 import type { Json } from '../json/value.js';
 import type { Log } from '../observe/log.js';
+import { readJsonBody, sendJsonText } from '../overload/json-body.js';
 import type { Outbound } from '../upstream/outbound.js';
 import { Directory } from './directory.js';
 import { Dispatch } from './dispatch.js';

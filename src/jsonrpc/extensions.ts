@@ -1,4 +1,5 @@
 import type { User } from '../http/exchange.js';
+import type { HandlerContext } from '../http/handler.js';
 import type { ExactNumber, Json, JsonObject } from '../json/value.js';
 
 /** A number that JavaScript can't hold as it was written arrives as an object whose `digits` keep it. */
@@ -14,6 +15,8 @@ export interface JsonRpcContext {
   readonly route: string;
   /** Absent when the caller is not signed in. */
   readonly user?: User;
+  /** Koa's context of the HTTP request, which the calls of a batch share. Its body has been read. */
+  readonly ctx: HandlerContext;
 }
 
 /** Either what to call in place of the client's call, or the answer to it. The id stays the client's. */

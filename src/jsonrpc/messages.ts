@@ -50,7 +50,9 @@ export function idOf(request: Json): JsonRpcCall['id'] {
 /** The call in a request, or why it holds none. */
 export function readCall(request: Json): JsonRpcCall | string {
   if (!isJsonObject(request)) return 'A request must be an object.';
-  const { jsonrpc, method, params } = request;
+  const { jsonrpc, method } = request;
+  // The specification has no null here, but Go's clients send one for a call without params.
+  const params = request.params ?? undefined;
   const id = idOf(request);
   if (jsonrpc !== '2.0') return 'jsonrpc must be "2.0".';
   if (typeof method !== 'string') return 'method must be a string.';

@@ -4,7 +4,8 @@ import { BUILT_IN_STRATEGIES, type Strategy } from '../aggregate/strategies.js';
 import { ConfigError, describeProblems, type Problem } from '../config/problems.js';
 import { tidy } from '../config/tidy.js';
 import { HttpProblem } from '../http/problem.js';
-import { parseJson, stringifyJson } from '../json/text.js';
+import type { MemoryBudget } from '../json/memory-budget.js';
+import { NestingError, parseJson, stringifyJson } from '../json/text.js';
 import type { CustomStrategy, GatewayOptions, StrategyPart } from './api.js';
 
 const callback = z.custom((value) => typeof value === 'function', 'must be a function');
@@ -68,9 +69,10 @@ function adapt(name: string, combine: CustomStrategy): Strategy {
   return {
     needsJson: false,
     defaultPolicy: 'partial',
-    async combine(parts) {
+    async combine(parts, _rules, memory) {
+      const given = parts.map((part) => publicPart(part, memory));
       try {
-        return stringifyJson(await combine(parts.map(publicPart)));
+        return stringifyJson(await combine(given));
       } catch (cause) {
         throw new HttpProblem(500, `The strategy ${name} failed.`, { cause });
       }
@@ -78,15 +80,16 @@ function adapt(name: string, combine: CustomStrategy): Strategy {
   };
 }
 
-function publicPart(part: Part): StrategyPart {
+function publicPart(part: Part, memory: MemoryBudget): StrategyPart {
   const { endpoint, status, text, error } = part;
-  return { identifier: endpoint.identifier, status, ok: isGood(part), body: bodyOf(text), error };
+  return { identifier: endpoint.identifier, status, ok: isGood(part), body: bodyOf(text, memory), error };
 }
 
-function bodyOf(text: string): unknown {
+function bodyOf(text: string, memory: MemoryBudget): unknown {
   try {
-    return text === '' ? null : parseJson(text);
-  } catch {
-    return text;
+    return text === '' ? null : parseJson(text, memory);
+  } catch (error) {
+    if (error instanceof SyntaxError || error instanceof NestingError) return text;
+    throw error;
   }
 }

@@ -1,8 +1,12 @@
 import type { RouteSettings } from '../config/schema/route.js';
-import type { Cancellation } from '../http/cancellation.js';
+import { Cancellation } from '../http/cancellation.js';
 import type { Exchange } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
 import { stringifyJson } from '../json/text.js';
+import { scanJsonInTurns } from '../json/validate.js';
+import { BodyMeter } from '../overload/body-meter.js';
+import type { MemoryAccount } from '../overload/memory-pool.js';
+import { memoryOf } from '../overload/request-memory.js';
 import { decodeBody } from '../text/decode.js';
 import { CARRIED_HEADERS, outgoingHeaders } from './headers.js';
 import type { Service } from './service.js';
@@ -16,17 +20,25 @@ export interface TextAnswer {
 export class JsonCaller {
   readonly #route: RouteSettings;
   readonly #cancellation: Cancellation;
+  readonly #memory: MemoryAccount | undefined;
   readonly #exchange: Exchange | undefined;
   #calls = 0;
   #bytes = 0;
 
   constructor(route: RouteSettings, cancellation: Cancellation, exchange?: Exchange) {
     this.#route = route;
-    this.#cancellation = cancellation;
     this.#exchange = exchange;
+    this.#cancellation = cancellation;
+    if (!exchange) return;
+    const calls = (this.#cancellation = new Cancellation());
+    cancellation.add(calls);
+    this.#memory = memoryOf(exchange);
+    this.#memory.deadline ??= performance.now() + route.timeout;
+    this.#memory.onShed = (reason) => calls.cancel(reason);
   }
 
-  async post(service: Service, message: unknown): Promise<TextAnswer> {
+  /** A call that `isReadOnly` is tried again like a GET. */
+  async post(service: Service, message: unknown, { isReadOnly = false } = {}): Promise<TextAnswer> {
     const { aggregation, timeout, no_buffer: noBuffer } = this.#route;
     if (++this.#calls > aggregation.max_calls) {
       throw new HttpProblem(503, `The request needs more than ${aggregation.max_calls} calls (max_calls).`);
@@ -48,7 +60,9 @@ export class JsonCaller {
         body: Buffer.from(stringifyJson(message)),
         timeout,
         mayRetry: !noBuffer,
+        isReadOnly,
         exchange,
+        meter: this.#memory && new BodyMeter(this.#memory),
         cancellation: this.#cancellation,
       },
       aggregation.max_body,
@@ -58,6 +72,8 @@ export class JsonCaller {
       throw new HttpProblem(502, 'The answers of the services are together larger than max_body.');
     }
     this.#bytes += body.length;
+    // This one charge covers the parsed value, and its part of the gateway's response.
+    await this.#memory?.reserve((await scanJsonInTurns(body)).parsedBytes);
     return { status, text: decodeBody(body, String(headers['content-type'] ?? '')) };
   }
 }

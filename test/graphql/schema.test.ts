@@ -1,5 +1,5 @@
 import { describe, expect, it, vi } from 'vitest';
-import { freePort } from '../support/servers.js';
+import { freePort, startGateway } from '../support/servers.js';
 import { likes, startGraph, users, yoga } from './services.js';
 
 const QUICK = { aggregation: { openapi_refresh: '50ms' } };
@@ -15,6 +15,33 @@ describe('the merged schema', () => {
       async () => expect((await ask('{ totalLikes }')).data).toEqual({ totalLikes: 60 }),
       15_000,
     );
+  });
+
+  it('takes a list of instances for a service', async () => {
+    const [first, second] = [await likes(), await likes()];
+    const { ask } = await startGraph([], {
+      graphql: { services: [[first.url, second.url], (await users()).url] },
+    });
+    await ask('{ __typename }');
+    await first.close();
+    for (let round = 0; round < 3; round++)
+      expect((await ask('{ totalLikes echo(text: "a") }')).data).toEqual({ totalLikes: 60, echo: 'a' });
+    expect(second.calls).toHaveLength(3);
+  });
+
+  it('outlives a reload while its service refuses introspection', async () => {
+    let isClosed = false;
+    const onParams = ({ params, setResult }) =>
+      isClosed && /__schema|_service/.test(params.query) && setResult({ errors: [{ message: 'Busy.' }] });
+    const { url: service } = await likes({ plugins: [{ onParams }] });
+    const routes = [{ name: 'graph', graphql: { services: [service] } }];
+    const { gateway, url, logText } = await startGateway({ routes });
+    const ask = async () => (await fetch(`${url}?query={totalLikes}`)).json();
+    expect(await ask()).toEqual({ data: { totalLikes: 60 } });
+    isClosed = true;
+    await gateway.reload({ server: { listen: '127.0.0.1:0' }, routes });
+    expect(await ask()).toEqual({ data: { totalLikes: 60 } });
+    await vi.waitFor(() => expect(logText()).toContain('Introspection failed'), 10_000);
   });
 
   it('is a 503 while no service has answered', async () => {

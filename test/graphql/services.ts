@@ -1,3 +1,5 @@
+import { buildSubgraphSchema } from '@apollo/subgraph';
+import { parse } from 'graphql';
 import { createSchema, createYoga } from 'graphql-yoga';
 import { send } from '../support/client.js';
 import { serve, startRoute } from '../support/servers.js';
@@ -6,22 +8,43 @@ interface Options {
   port?: number;
   /** Runs before each call that is not introspection. */
   before?: () => unknown;
+  build?: typeof createSchema;
+  plugins?: object[];
 }
 
 /** A graphql-yoga server. `calls` has each call but introspection, and `load` swaps the schema. */
-export async function yoga(typeDefs: string, resolvers = {}, { port = 0, before }: Options = {}) {
+export async function yoga(
+  typeDefs: string,
+  resolvers = {},
+  { port = 0, before, build = createSchema, plugins = [] }: Options = {},
+) {
   const calls: { query: string; variables: object; headers: Headers }[] = [];
-  let schema = createSchema({ typeDefs, resolvers });
+  let schema = build({ typeDefs, resolvers });
   const recorder = {
     async onParams({ params, request }) {
-      if (params.query?.includes('__schema')) return;
+      if (/__schema|_service/.test(params.query)) return;
       calls.push({ ...params, headers: request.headers });
       await before?.();
     },
   };
-  const server = await serve(createYoga({ schema: () => schema, logging: false, plugins: [recorder] }), port);
-  const load = (next: string) => void (schema = createSchema({ typeDefs: next }));
+  const server = await serve(
+    createYoga({ schema: () => schema, logging: false, plugins: [recorder, ...plugins] }),
+    port,
+  );
+  const load = (next: string) => void (schema = build({ typeDefs: next }));
   return { ...server, origin: server.url, url: `${server.url}/graphql`, calls, load };
+}
+
+/** The head of a Federation 2 schema that imports these directives. */
+export function link(...directives: string[]) {
+  const names = directives.map((name) => `"@${name}"`).join(', ');
+  return `extend schema @link(url: "https://specs.apollo.dev/federation/v2.9", import: [${names}])\n`;
+}
+
+/** Like `yoga`, with a schema that @apollo/subgraph builds. */
+export function subgraph(typeDefs: string, resolvers = {}, options?: Options) {
+  const build = (it) => buildSubgraphSchema({ typeDefs: parse(it.typeDefs), resolvers: it.resolvers });
+  return yoga(typeDefs, resolvers, { ...options, build });
 }
 
 const NODE = 'interface Node { id: ID! }';

@@ -17,6 +17,15 @@ describe('the hook', () => {
     expect(hook.mock.calls).toEqual([[{ method: 'Math.Add', params: [1], id: 1 }, { route: 'rpc' }]]);
   });
 
+  it('sees the HTTP request, which a copy of its context does not reveal', async () => {
+    const { url } = await start({
+      hook: (_call, { ctx }) => ctx.set('X-Seen', `${ctx.get('x-tenant')} ${ctx.search}`),
+      methods: { Context: (_params, context) => context },
+    });
+    const answer = await post(`${url}/?v=2`, request('Context'), { 'x-tenant': 'acme' });
+    expect([answer.headers['x-seen'], answer.json().result]).toEqual(['acme ?v=2', { route: 'rpc' }]);
+  });
+
   it('rewrites a call before its owner is picked', async () => {
     const { url, calls } = await start({
       hook: async ({ params }) => ({ call: { method: 'Math.Add', params: { params: params! } } }),

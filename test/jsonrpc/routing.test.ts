@@ -1,6 +1,6 @@
 import jayson from 'jayson/promise/index.js';
 import { describe, expect, it, vi } from 'vitest';
-import { freePort, service, startRoute } from '../support/servers.js';
+import { freePort, service, startGateway, startRoute } from '../support/servers.js';
 import { call, jaysonService, labelled, post, request } from './services.js';
 
 function owning(name: string, { url }: { url: string }) {
@@ -217,5 +217,46 @@ describe('discovery', () => {
     await vi.waitFor(() => expect(silent.calls).toHaveLength(1), 10_000);
     await gateway.close();
     await vi.waitFor(() => expect(silent.sockets.size).toBe(0), 10_000);
+  });
+});
+
+describe('a JSON-RPC route', () => {
+  it('takes null params for none', async () => {
+    const math = await jaysonService({ 'Math.Pi': () => 3 });
+    const { url } = await startRoute({ jsonrpc: { services: [math.url] } });
+    expect(await call(url, 'Math.Pi', null)).toEqual({ jsonrpc: '2.0', result: 3, id: 1 });
+  });
+
+  it('takes a list of instances for each kind of service', async () => {
+    const pair = async (name: string) => {
+      const both = [
+        await jaysonService({ [`${name}.Get`]: () => 1 }),
+        await jaysonService({ [`${name}.Get`]: () => 2 }),
+      ];
+      return both.map(({ url }) => url);
+    };
+    const services = [await pair('Found'), { url: await pair('Named'), names: ['Named'] }];
+    const { url } = await startRoute({ jsonrpc: { services, fallback: await pair('Other') } });
+    for (const method of ['Found.Get', 'Named.Get', 'Other.Get']) {
+      const results = new Set();
+      await vi.waitFor(
+        async () => expect(results.add((await call(url, method)).result)).toEqual(new Set([1, 2])),
+        10_000,
+      );
+    }
+  });
+
+  it('keeps the names that it has found through a reload', async () => {
+    let isBusy = false;
+    const math = await service(({ body }) => {
+      if (!body.includes('RPC.GetServices')) return { jsonrpc: '2.0', result: 3, id: 1 };
+      return isBusy ? 'busy' : { jsonrpc: '2.0', result: { services: [{ name: 'Math' }] }, id: 1 };
+    });
+    const routes = [{ name: 'rpc', jsonrpc: { services: [math.url] } }];
+    const { gateway, url } = await startGateway({ routes });
+    expect((await call(url, 'Math.Pi')).result).toBe(3);
+    isBusy = true;
+    await gateway.reload({ server: { listen: '127.0.0.1:0' }, routes });
+    expect((await call(url, 'Math.Pi')).result).toBe(3);
   });
 });
