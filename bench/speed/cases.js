@@ -1,6 +1,8 @@
+import { checkHit, checkProductsCached } from './cache-checks.js';
 import { unchecked, withBasic, withCookie, withToken } from './callers.js';
 import { mergedByHand, SERVICES } from './documents.js';
-import { caddy, haproxy, nginx, nodePeer } from './peers.js';
+import { caddy, haproxy, nginx, nginxCache, nodePeer, varnish } from './peers.js';
+import { federatedShop, JOINED } from './shop.js';
 
 const ONE_KB = `/${SERVICES[0]}/1kb`;
 
@@ -14,6 +16,11 @@ const USUAL = {
 };
 
 const proxy = (stage) => ({ routes: [stage.route({ upstream: stage.origin.url })] });
+
+const proxyWithCache = (stage) => ({ routes: [stage.route({ upstream: stage.origin.url, cache: {} })] });
+
+const HIT = { path: `/public${ONE_KB}`, check: checkHit };
+const JOIN = { path: '/reviews', expected: () => JOINED };
 
 function proxyWithLogin(stage) {
   const { account, issuer, origin } = stage;
@@ -99,8 +106,31 @@ export const CASES = [
   { name: 'caddy', title: 'Caddy, no auth', start: caddy, caller: unchecked, needs: { caddy: 'version' } },
   { name: 'fastify', title: 'Fastify, bearer token', start: nodePeer('fastify') },
   { name: 'haproxy', title: 'HAProxy, bearer token', start: haproxy, needs: { haproxy: '-v' } },
+  {
+    name: 'varnish',
+    title: 'Varnish, a hit, no auth',
+    ...HIT,
+    start: varnish,
+    caller: unchecked,
+    needs: { varnishd: '-V' },
+  },
+  { name: 'nginx-hit', title: 'nginx, a hit, no auth', ...HIT, start: nginxCache, caller: unchecked },
+  {
+    name: 'own-hit',
+    title: "Meldgate, a hit on the caller's own answer",
+    ...HIT,
+    path: `/own${ONE_KB}`,
+    config: proxyWithCache,
+  },
+  { name: 'hit', title: 'Meldgate, a hit on a public answer', ...HIT, config: proxyWithCache },
   { name: 'floor', title: 'The floor, no auth', start: nodePeer('floor'), caller: unchecked },
   { name: 'bearer', title: 'Meldgate, bearer token', config: proxy },
+  {
+    name: 'federated',
+    title: 'Meldgate, a lone read on a federated route',
+    path: '/1kb',
+    config: federatedShop(),
+  },
   { name: 'tokens', title: 'Meldgate, 1,000 tokens in turn', config: proxy, tokenCount: () => 1000 },
   { name: 'cookie', title: 'Meldgate, login cookie', config: proxyWithLogin, caller: withCookie },
   {
@@ -126,6 +156,21 @@ export const CASES = [
   },
   { name: 'keyed', title: 'Meldgate, keyed, 3 endpoints', ...fanOut('keyed', 3) },
   { name: 'merge', title: 'Meldgate, merge, 3 endpoints', ...fanOut('merge', 3) },
+  { name: 'join', title: 'Meldgate, 12 rows joined to 5 products', ...JOIN, config: federatedShop() },
+  {
+    name: 'hand-join',
+    title: 'The same join by hand, no auth',
+    ...JOIN,
+    start: nodePeer('join'),
+    caller: unchecked,
+  },
+  {
+    name: 'cached-join',
+    title: 'Meldgate, the same join with the products cached',
+    ...JOIN,
+    config: federatedShop({ isCached: true }),
+    check: checkProductsCached,
+  },
   slowEndpoints,
   ...[10, 100].map(manyRoutes),
   ...[5, 50].map(manyEndpoints),

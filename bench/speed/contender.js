@@ -16,6 +16,7 @@ export async function startContender(stage, benchCase, nodeFlags) {
   const headers = { ...benchCase.headers, ...accepted };
 
   await checkAnswer(name, url, headers, benchCase.expected(stage.documents[benchCase.size], stage));
+  await benchCase.check?.(name, url, headers);
   for (const [fault, credentials] of Object.entries(refused)) {
     const status = await statusOf(url, { headers: { ...benchCase.headers, ...credentials } });
     if (status !== 401) throw new Error(`${name} answered ${status} to a request with ${fault}`);

@@ -2,7 +2,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 export const SERVICES = ['accounts', 'orders', 'reviews'];
-export const SIZES = { '1kb': 2 ** 10, '1mb': 2 ** 20, '10mb': 10 * 2 ** 20 };
+export const SIZES = { '1kb': 2 ** 10, '1mb': 2 ** 20, '5mb': 5 * 2 ** 20, '10mb': 10 * 2 ** 20 };
 
 /** One service's view of a user. All share `id`, `profile` and `activity`, so a merge has work to do. */
 function createDocument(service, bytes) {

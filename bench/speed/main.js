@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { program } from 'commander';
+import { Option, program } from 'commander';
 import { positiveInteger, progress, runToExit, someOf } from '../rig/command.js';
 import { requirePrograms } from '../rig/rig.js';
 import { CASES, withOtherBuild } from './cases.js';
@@ -12,6 +12,12 @@ import { setStage } from './stage.js';
 
 const NAMES = [...CASES.map(({ name }) => name), ...Object.keys(SINGLE_RUNS)];
 
+// prettier-ignore
+const MAIN_RATIOS = [
+  'caddy', 'fastify', 'haproxy', 'varnish', 'nginx-hit', 'own-hit', 'hit', 'floor', 'bearer', 'federated', 'stock-keyed',
+  'keyed', 'join', 'hand-join', 'cached-join', 'keyed-1mb', 'keyed-10mb', 'merge-1mb', 'merge-10mb', 'beside-merge',
+];
+
 const options = program
   .name('npm run bench --')
   .description('Measures the built gateway beside its peers, and prints Markdown tables.')
@@ -19,14 +25,23 @@ const options = program
   .option('--rounds <count>', 'interleaved rounds', positiveInteger, 5)
   .option('--seconds <count>', 'the length of one case in one round', positiveInteger, 3)
   .option('--warm-up <seconds>', 'the first warm-up of one case', positiveInteger, 8)
+  .option('--lead-in <seconds>', 'the warm-up before each turn', positiveInteger, 2)
+  .addOption(
+    new Option('--quick', 'the main ratios in about six minutes; other options still win').implies({
+      rounds: 3,
+      warmUp: 4,
+      leadIn: 1,
+    }),
+  )
   .option('--against <checkout>', 'compare bearer and keyed with the build in another checkout')
   .option('--profile', "list the gateway's costliest functions for each case, in place of the tables")
   .parse()
   .opts();
 
-function chooseNames({ only, against, profile }) {
+function chooseNames({ only, against, profile, quick }) {
   if (only) return only;
-  return against || profile ? ['bearer', 'keyed'] : NAMES;
+  if (against || profile) return ['bearer', 'keyed'];
+  return quick ? MAIN_RATIOS : NAMES;
 }
 
 async function profile(cases) {
@@ -45,7 +60,7 @@ async function measure(cases, names, programVersions) {
   for (const [name, run] of Object.entries(SINGLE_RUNS)) {
     if (!names.includes(name)) continue;
     progress(`Measuring ${name}`);
-    singleRows.push(...(await run(stage)));
+    singleRows.push(...(await run(stage, options)));
   }
   console.log(report({ stage, results, singleRows, versions, options }));
 }

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { THIS_CHECKOUT } from '../rig/gateway.js';
+import { statusOf, THIS_CHECKOUT } from '../rig/gateway.js';
 import { startNginxProxy } from '../rig/nginx.js';
 
 /** Installs the peers that come from npm if they are missing, and names their versions. */
@@ -20,14 +20,46 @@ export function requireNpmPeers() {
 
 export const nodePeer =
   (program) =>
-  async ({ rig, cores, origin, issuer, endpoints }, name) => {
+  async ({ rig, cores, origin, issuer, endpoints, cacheSize }, name) => {
     const port = await rig.freePort();
-    const settings = { port, upstream: origin.url, endpoints: endpoints(3), jwtCheck: issuer.jwtCheck };
+    const settings = {
+      port,
+      upstream: origin.url,
+      endpoints: endpoints(3),
+      jwtCheck: issuer.jwtCheck,
+      cacheSize,
+    };
     const file = fileURLToPath(new URL(`peers/${program}.js`, import.meta.url));
     return rig.serve(name, port, [process.execPath, file, JSON.stringify(settings)], { core: cores.program });
   };
 
 export const nginx = ({ rig, cores, origin }) => startNginxProxy(rig, [origin], { core: cores.program });
+
+export const nginxCache = ({ rig, cores, origin }, name) =>
+  startNginxProxy(rig, [origin], {
+    core: cores.program,
+    name,
+    http: `proxy_cache_path ${name}-files keys_zone=answers:1m; open_file_cache max=100;`,
+    directives: 'proxy_cache answers;',
+  });
+
+export async function varnish({ rig, cores, origin }) {
+  const port = await rig.freePort();
+  // By default Varnish caches nothing for a request with a token.
+  const config = rig.write(
+    'varnish.vcl',
+    `vcl 4.1;
+    backend origin { .host = "127.0.0.1"; .port = "${origin.port}"; }
+    sub vcl_recv { return (hash); }\n`,
+  );
+  const flags = ['-F', '-j', 'none', '-T', 'none', '-s', 'malloc,64m', '-n', join(rig.folder, 'varnish')];
+  const command = ['varnishd', ...flags, '-a', `127.0.0.1:${port}`, '-f', config];
+  const manager = await rig.serve('varnish', port, command, { core: cores.program });
+  // The work is done by a child process, which ends with its manager.
+  await statusOf(manager.url);
+  const [, child] = /Child \((\d+)\) Started/.exec(manager.output());
+  return { ...manager, pid: Number(child) };
+}
 
 export async function haproxy({ rig, cores, origin, issuer }) {
   const port = await rig.freePort();

@@ -1,5 +1,4 @@
 import { describeMachine, figure, markdownTable, median, medianWithRange } from '../rig/figures.js';
-import { LEAD_IN_SECONDS } from './rounds.js';
 import { TARGET_HEADINGS, targetRows } from './targets.js';
 
 const CASE_HEADINGS = [
@@ -27,16 +26,17 @@ function caseRow({ name, title, connections, turns }) {
   ];
 }
 
-function describeMethod(results, { tokens, cacheSize }, { rounds, seconds, warmUp }) {
+function describeMethod(results, { tokens, cacheSize }, { rounds, seconds, warmUp, leadIn }) {
   const sentences = [
     `Interleaved rounds: ${rounds} of ${seconds} s.`,
-    `Each case is warmed for ${warmUp} s at first, and for ${LEAD_IN_SECONDS} s before each turn.`,
+    `Each case is warmed for ${warmUp} s at first, and for ${leadIn} s before each turn.`,
     'The program under test has one core; wrk and the services share another.',
+    'Each Node peer that checks tokens remembers as many good ones as the gateway. HAProxy verifies each.',
     'A ratio is the median of the ratios within each round.',
   ];
   if (results.has('new-tokens')) {
     sentences.push(
-      `"Every token new" takes ${figure(tokens.length)} tokens in turn, across rounds. The gateway remembers the`,
+      `"Every token new" takes ${figure(tokens.length)} tokens in turn, across rounds. Each program remembers the`,
       `last ${figure(cacheSize)}, so it verifies the signature on every request.`,
     );
   }

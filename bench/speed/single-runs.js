@@ -6,6 +6,8 @@ import { statusOf } from '../rig/gateway.js';
 import { bearer } from '../rig/issuer.js';
 import { peakMB, resetPeak, residentMB } from '../rig/proc.js';
 import { filler, READER, readSlowly } from '../rig/slow-stream.js';
+import { pause } from '../rig/wait.js';
+import { SERVICES, writeDocuments } from './documents.js';
 import { under } from './targets.js';
 
 const TRANSFER_BYTES = 2 * 2 ** 30;
@@ -53,6 +55,46 @@ async function start(stage) {
   return [under('Start to first answer, plain config, one core', times, 500, 'ms')];
 }
 
+/** For each of several large merges, the longest that a small request takes while it runs. */
+async function besideMerge(stage, { rounds }) {
+  writeDocuments(stage.documentFolder, ['5mb']);
+  const aggregation = { strategy: 'merge', on_failure: 'worst' };
+  const gateway = await stage.startGateway('beside-merge', {
+    routes: [
+      stage.route({ upstream: stage.origin.url, aggregate_endpoints: stage.endpoints(3), aggregation }),
+    ],
+  });
+  async function time(path, headers) {
+    const sentAt = performance.now();
+    const { statusCode, body } = await request(gateway.url + path, {
+      headers: { ...bearer(stage.tokens[0]), ...headers },
+    });
+    await body.forEach(() => {});
+    if (statusCode !== 200) throw new Error(`${path} answered ${statusCode} beside a merge`);
+    return performance.now() - sentAt;
+  }
+  async function longestWait() {
+    const progress = { isMerging: true, longest: 0 };
+    const merge = time('/5mb', { 'x-aggregator-mode': 'aggregate' }).finally(
+      () => (progress.isMerging = false),
+    );
+    const probe = async () => {
+      while (progress.isMerging) {
+        progress.longest = Math.max(progress.longest, await time(`/${SERVICES[0]}/1kb`));
+        await pause(0.002);
+      }
+    };
+    await Promise.all([merge, probe()]);
+    return progress.longest;
+  }
+  // The first merge loads and compiles its code.
+  await longestWait();
+  const waits = [];
+  while (waits.length < 2 * rounds + 1) waits.push(await longestWait());
+  await gateway.stop();
+  return [under('Longest wait of a small request beside a merge of 3 x 5 MB', waits, 50, 'ms')];
+}
+
 async function mergeDocuments() {
   const work = 'Merging the OpenAPI documents of EdgeX and Docker Engine';
   if (!process.env.OPENAPI_CORPUS) return [[work, 'not run: OPENAPI_CORPUS is not set', '', '']];
@@ -82,6 +124,7 @@ export const SINGLE_RUNS = {
   download: transfer('download', download),
   upload: transfer('upload', upload),
   start,
+  'beside-merge': besideMerge,
   'merge-documents': mergeDocuments,
   joins,
 };

@@ -7,7 +7,16 @@ import { allowedCores } from '../rig/proc.js';
 import { Rig } from '../rig/rig.js';
 import { startService } from '../rig/service.js';
 import { SERVICES, writeDocuments } from './documents.js';
+import { writeShop } from './shop.js';
 import { tokenCacheSize } from './token-cache.js';
+
+/** Below /public/ and /own/ the origin serves the same files again, for every caller's cache and for one caller's. */
+function cacheRules(folder) {
+  const again = (path, control) =>
+    `location /${path}/ { alias ${folder}/; add_header Cache-Control "${control}"; add_header X-Serial $request_id; }`;
+  return `${again('public', 'public, max-age=3600')} ${again('own', 'max-age=3600')}
+    location = /shop/reviews { add_header Cache-Control no-store; }`;
+}
 
 /** Sets up what the cases share: the cores, the services behind the proxies, and the credentials. */
 export async function setStage(cases) {
@@ -17,8 +26,9 @@ export async function setStage(cases) {
   const rig = new Rig();
   const issuer = new Issuer();
   const folder = join(rig.folder, 'documents');
-  const documents = writeDocuments(folder, [...new Set(cases.map(({ size }) => size))]);
-  const origin = await startNginxOrigin(rig, folder, cores.load);
+  const documents = writeDocuments(folder, [...new Set(['1kb', ...cases.map(({ size }) => size)])]);
+  writeShop(folder);
+  const origin = await startNginxOrigin(rig, folder, cores.load, cacheRules(folder));
   const service = await startService(rig, 'service', { core: cores.load });
   const cacheSize = tokenCacheSize(await issuer.sign());
   const tokens = await issuer.signMany(
@@ -33,6 +43,7 @@ export async function setStage(cases) {
     cores,
     issuer,
     documents,
+    documentFolder: folder,
     origin,
     service,
     tokens,

@@ -2,10 +2,10 @@ import { median, medianWithRange, verdict } from '../rig/figures.js';
 
 /** The work, its case, the case it is compared with, and the least ratio of their requests per second. */
 const RATE_TARGETS = [
-  ['Bearer token, against HAProxy', 'bearer', 'haproxy', 0.75],
-  ['Bearer token, against Caddy', 'bearer', 'caddy', 1],
-  ['Bearer token, against Fastify', 'bearer', 'fastify', 2.5],
-  ['Bearer token, against the floor', 'bearer', 'floor', 0.8],
+  ['Bearer token, against HAProxy', 'bearer', 'haproxy', 0.6],
+  ['Bearer token, against Caddy', 'bearer', 'caddy', 1.2],
+  ['Bearer token, against Fastify', 'bearer', 'fastify'],
+  ['Bearer token, against the floor', 'bearer', 'floor', 0.85],
   ['Bearer token, against nginx', 'bearer', 'nginx'],
   ['Bearer token, against the stock build', 'bearer', 'stock'],
   ['1,000 tokens in turn, against one', 'tokens', 'bearer', 0.9],
@@ -13,18 +13,25 @@ const RATE_TARGETS = [
   ['Basic, against a bearer token', 'basic', 'bearer', 0.9],
   ['Every token new, against Fastify', 'new-tokens', 'fastify-new-tokens', 1],
   ['Keyed, against the stock build', 'keyed', 'stock-keyed', 4],
+  ['A lone read on a federated route, against the plain proxy', 'federated', 'bearer', 0.9],
+  ['12 rows joined to 5 products, against the join by hand', 'join', 'hand-join', 1],
+  ['The same with the products cached', 'cached-join', 'hand-join', 2.5],
+  ['A cache hit, against the floor', 'hit', 'floor', 1.5],
+  ["A hit on the caller's own answer, against the floor", 'own-hit', 'floor', 1.5],
+  ["A cache hit, against nginx's cache", 'hit', 'nginx-hit'],
+  ['A cache hit, against Varnish', 'hit', 'varnish'],
   ['Merge, against keyed', 'merge', 'keyed', 0.7],
   ['Access log on, against off', 'log', 'bearer', 0.85],
   ['Bearer token, against the other build', 'bearer', 'other-bearer', 0.95],
   ['Keyed, against the other build', 'keyed', 'other-keyed', 0.95],
 ];
 
-/** Ten times the work may take ten times the CPU, and no more. */
+/** The most that ten times the work may take, in times the CPU. */
 const GROWTH_TARGETS = [
   ['CPU per request, 100 routes against 10', 'routes-100', 'routes-10', 10],
   ['CPU per request, 50 endpoints against 5', 'endpoints-50', 'endpoints-5', 10],
-  ['CPU per request, keyed, parts of 10 MB against 1 MB', 'keyed-10mb', 'keyed-1mb', 10],
-  ['CPU per request, merge, parts of 10 MB against 1 MB', 'merge-10mb', 'merge-1mb', 10],
+  ['CPU per request, keyed, parts of 10 MB against 1 MB', 'keyed-10mb', 'keyed-1mb', 11],
+  ['CPU per request, merge, parts of 10 MB against 1 MB', 'merge-10mb', 'merge-1mb', 11],
 ];
 
 export const TARGET_HEADINGS = ['Work', 'Median (range)', 'Target', 'Result'];

@@ -1,4 +1,4 @@
-import { VerifiedCache } from '../../dist/auth/verified-cache.js';
+import { VerifiedCache } from '../../dist/auth/identity.js';
 
 const OFFERED = 100_000;
 

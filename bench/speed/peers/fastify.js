@@ -2,8 +2,8 @@ import proxy from '@fastify/http-proxy';
 import Fastify from 'fastify';
 import { createVerifier } from './verify.js';
 
-const { port, upstream, jwtCheck } = JSON.parse(process.argv[2]);
-const verifies = await createVerifier(jwtCheck);
+const { port, upstream, jwtCheck, cacheSize } = JSON.parse(process.argv[2]);
+const verifies = await createVerifier(jwtCheck, cacheSize);
 
 const app = Fastify({ logger: false });
 app.addHook('onRequest', async (request, reply) => {

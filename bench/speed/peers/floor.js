@@ -1,4 +1,5 @@
 // The least a proxy on Node can do: no routing, no auth, no header rules, no backpressure.
+// It writes each answer once, headers and body together.
 import { createServer } from 'node:http';
 import { Pool } from 'undici';
 
@@ -8,6 +9,7 @@ const pool = new Pool(upstream, { headersTimeout: 0, bodyTimeout: 0 });
 class Relay {
   constructor(response) {
     this.response = response;
+    this.chunks = [];
   }
   // undici tells its two kinds of handler apart by this method.
   onRequestStart() {}
@@ -15,10 +17,10 @@ class Relay {
     this.response.writeHead(status, headers);
   }
   onResponseData(controller, chunk) {
-    this.response.write(chunk);
+    this.chunks.push(chunk);
   }
   onResponseEnd() {
-    this.response.end();
+    this.response.end(this.chunks.length === 1 ? this.chunks[0] : Buffer.concat(this.chunks));
   }
   onResponseError() {
     this.response.destroy();

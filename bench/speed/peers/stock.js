@@ -1,11 +1,11 @@
-// The obvious build: koa, jose on each request, http-proxy to proxy and fetch to fan out.
+// The obvious build: koa, jose behind a cache of tokens, http-proxy to proxy and fetch to fan out.
 import { Agent } from 'node:http';
 import httpProxy from 'http-proxy';
 import Koa from 'koa';
 import { createVerifier } from './verify.js';
 
-const { port, upstream, endpoints, jwtCheck } = JSON.parse(process.argv[2]);
-const verifies = await createVerifier(jwtCheck);
+const { port, upstream, endpoints, jwtCheck, cacheSize } = JSON.parse(process.argv[2]);
+const verifies = await createVerifier(jwtCheck, cacheSize);
 const proxy = httpProxy.createProxyServer({ target: upstream, agent: new Agent({ keepAlive: true }) });
 proxy.on('error', (error, request, response) => response.destroy());
 

@@ -1,12 +1,19 @@
 import { importSPKI, jwtVerify } from 'jose';
+import { LRUCache } from 'lru-cache';
 
-/** jose as its manual has it: the key imported once, the token verified on each request. */
-export async function createVerifier({ alg, issuer, secret }) {
+/** Checks tokens with jose and, like the gateway, remembers the last `cacheSize` good ones until they expire. */
+export async function createVerifier({ alg, issuer, secret }, cacheSize) {
   const key = await importSPKI(secret, alg);
   const options = { issuer, algorithms: [alg] };
-  return (authorization = '') =>
-    jwtVerify(authorization.slice('Bearer '.length), key, options).then(
-      () => true,
-      () => false,
-    );
+  const expiries = new LRUCache({ max: cacheSize });
+  async function verify(authorization) {
+    try {
+      const { payload } = await jwtVerify(authorization.slice('Bearer '.length), key, options);
+      expiries.set(authorization, payload.exp * 1000);
+      return true;
+    } catch {
+      return false;
+    }
+  }
+  return (authorization = '') => expiries.get(authorization) > Date.now() || verify(authorization);
 }
