@@ -62,7 +62,8 @@ export class Service {
     return {
       status,
       headers,
-      body: encoding && body.length > 0 ? await decompress(body, String(encoding), maxBytes) : body,
+      body:
+        encoding && body.length > 0 ? await decompress(body, String(encoding), maxBytes, call.meter) : body,
     };
   }
 

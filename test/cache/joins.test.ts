@@ -1,11 +1,13 @@
 import { describe, expect, it } from 'vitest';
-import { skipAhead } from '../auth/setup.js';
+import { skipAhead, SOON } from '../auth/setup.js';
 import { send } from '../support/client.js';
 import { freePort, service, startRoute } from '../support/servers.js';
+import { countArrivals, gate } from './support.js';
 
-async function startShop(server = {}) {
+async function startShop(server = {}, delay: () => unknown = () => {}) {
   const orders = await service(() => [{ product_id: 1 }, { product_id: 2 }, { product_id: 1 }]);
-  const products = await service(({ url }, response) => {
+  const products = await service(async ({ url }, response) => {
+    await delay();
     if (url === '/products/2') response.setHeader('cache-control', 'no-store');
     return { name: url };
   });
@@ -21,8 +23,12 @@ async function startShop(server = {}) {
       joins: [{ from: 'product_id', into: 'product', endpoint: 'products', get: '/products/{key}' }],
     },
   };
-  const { url } = await startRoute(route, server);
-  return { products, get: (headers = {}) => send(`${url}/orders`, { headers }) };
+  const { url, ...started } = await startRoute(route, server);
+  return {
+    ...started,
+    products,
+    get: (headers = {}, signal?: AbortSignal) => send(`${url}/orders`, { headers, signal }),
+  };
 }
 
 describe('joins through the cache', () => {
@@ -45,6 +51,23 @@ describe('joins through the cache', () => {
     expect(await fetched({ authorization: 'ann' })).toEqual(both);
     skipAhead(61);
     expect(await fetched()).toEqual(both);
+  });
+
+  it('share a call across requests, also when the one that began it leaves', async () => {
+    const held = gate();
+    const { get, products, gateway, logs } = await startShop({}, () => held.passed);
+    const arrivals = countArrivals(gateway);
+    const leaving = new AbortController();
+    const first = get({}, leaving.signal).catch(() => 'left');
+    await expect.poll(() => products.calls.length, SOON).toBe(2);
+    const second = get();
+    await expect.poll(() => arrivals.count, SOON).toBe(6);
+    leaving.abort();
+    expect(await first).toBe('left');
+    await expect.poll(() => logs().some(({ path }) => path === '/orders'), SOON).toBe(true);
+    held.open();
+    expect((await second).headers['x-aggregator-complete']).toBe('true');
+    expect(products.calls.filter(({ url }) => url === '/products/1')).toHaveLength(1);
   });
 
   it('show as hits and misses in the waterfall and the metrics', async () => {

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
 import { describe, expect, it } from 'vitest';
-import { SOON, times } from '../auth/setup.js';
+import { skipAhead, SOON, times } from '../auth/setup.js';
 import { open, send } from '../support/client.js';
 import { countArrivals, FRESH, gate, PUBLIC, startCached } from './support.js';
 
@@ -75,6 +75,25 @@ describe('a large answer', () => {
     expect((await get()).bytes.equals(body)).toBe(true);
     expect((await buffer(stalled)).equals(body)).toBe(true);
     expect(calls).toHaveLength(1);
+  });
+
+  it('is renewed in the background, again and again', async () => {
+    const { get, calls } = await startCached(
+      { 'cache-control': 'max-age=60, stale-while-revalidate=600' },
+      inPieces,
+      {
+        cache: { max_size: '25MB' },
+      },
+    );
+    await get();
+    for (let round = 2; round <= 7; round++) {
+      skipAhead(70);
+      const status = async () => (await get('/a', {}, 'HEAD')).headers['cache-status'];
+      expect(await status()).toMatch(/hit; ttl=-/);
+      await expect.poll(status, SOON).toMatch(/hit; ttl=\d/);
+      expect(calls).toHaveLength(round);
+    }
+    expect((await get()).bytes.equals(body)).toBe(true);
   });
 
   it('streams whole, and is not kept, above a quarter of max_size', async () => {

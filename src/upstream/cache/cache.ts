@@ -134,21 +134,21 @@ export class Cache {
     void flight.wait(call.timeout);
     const headers = { ...call.headers, ...NO_CONDITIONS, range: undefined, 'if-range': undefined };
     const own: Call = { ...call, method: 'GET', headers, cancellation: undefined, cache: 'refresh' };
-    this.#lead(read, own, entry, flight).then(
-      (answer) => answer.discard(),
-      () => {},
-    );
+    this.#lead(read, own, entry, flight).catch(() => {});
   }
 
   /** Makes the flight's call. If this caller leaves, the call goes on for those who wait for it. */
   #lead(read: Read, call: Call, entry: Entry | undefined, flight: Flight): Promise<StreamedAnswer> {
+    const { ctx } = read.exchange;
     return new Promise((resolve, reject) => {
       const leave = flight.join(call.cancellation, reject);
       const shared = { ...call, cancellation: flight.cancellation };
       this.#forward(read, shared, call.method === 'GET' ? entry : undefined, flight, leave).then(
         (answer) => {
           if (!(answer instanceof Recording)) flight.end();
-          if (call.cancellation?.reason) answer.discard();
+          if (call.cache === 'refresh' || call.cancellation?.reason) answer.discard();
+          // A copy that nobody reads would otherwise count as in transit for ever.
+          else if (answer instanceof Recording) onceClosed(ctx.req, ctx.res, () => answer.discard());
           resolve(answer);
         },
         (error: Error) => {
@@ -242,9 +242,7 @@ export class Cache {
       store(ownCopy([reply.body]));
       return reply;
     }
-    const recording = new Recording(reply, this.#store, store, leave);
-    onceClosed(read.exchange.ctx.req, read.exchange.ctx.res, () => recording.discard());
-    return recording;
+    return new Recording(reply, this.#store, store, leave);
   }
 
   /** Decides whom an answer is kept for, if anyone, and notes it for the next reads of its URL. */

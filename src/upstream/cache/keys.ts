@@ -42,8 +42,10 @@ export function callerKey(headers: HeaderMap, exchange: Exchange, hookHeaders?: 
   const { identity } = exchange;
   const { cookie, authorization } = exchange.ctx.req.headers;
   let key = '';
-  if (identity) key = `\n${digestOf(identity)}`;
-  else if ((cookie ?? authorization) !== undefined) key = `\n${cookie}\n${authorization}`;
+  // No header's name holds a space, so a client can't spell these lines with headers of its own.
+  if (identity) key = `\nsigned in ${digestOf(identity)}`;
+  else if ((cookie ?? authorization) !== undefined)
+    key = `\nsent cookie ${cookie}\nsent authorization ${authorization}`;
   for (const name of Object.keys(headers)) {
     const value = headers[name];
     if (value === undefined || value === identity?.headers[name]) continue;
