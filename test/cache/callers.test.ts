@@ -14,7 +14,7 @@ const PASSWORD = 'a long password';
 // prettier-ignore
 const PERSONAL = [
   'x-aggregator-username', 'x-aggregator-scopes', 'authorization', 'cookie', 'x-api-key', 'apikey', 'x-tenant',
-  'shop', 'x-team', 'x-hooked', 'x-forwarded-host', 'x-correlation-id',
+  'shop', 'x-team', 'x-group', 'referer', 'x-hooked', 'x-forwarded-host', 'x-correlation-id',
 ];
 
 /** Each is personal, although some look shareable. The tag and the date are the same for every caller. */
@@ -48,6 +48,7 @@ async function startTwins() {
     path: `/${name}`,
     upstream: upstream.url,
     cache,
+    request_headers: { 'X-Group': '{caller.group}', Referer: '{caller.group}' },
     aggregate_endpoints: [{ identifier: 'part', url: upstream.url, cache_ttl: cache && '1m' }],
     aggregation: { forward_headers: ['cookie', 'x-api-key'] },
     auth: {
@@ -80,6 +81,7 @@ async function startTwins() {
     ann,
     await issuer.bearer({ sub: 'ben' }),
     await issuer.bearer({ sub: 'ann', scope: 'admin' }),
+    await issuer.bearer({ sub: 'ann', group: 'ops' }),
     { ...ann, cookie: 'site=1' },
     { ...ann, 'x-tenant': '1' },
     { ...ann, 'x-tenant': '2' },

@@ -4,6 +4,7 @@ import { describe, expect, it } from 'vitest';
 import { parseDate, parseDirectives } from '../../src/upstream/cache/fields.js';
 import { skipAhead, SOON } from '../auth/setup.js';
 import '../support/seed.js';
+import { service } from '../support/servers.js';
 import { FRESH, gate, PUBLIC, startCached } from './support.js';
 
 const LAST_YEAR = new Date(Date.now() - 365 * 86_400_000).toUTCString();
@@ -50,6 +51,14 @@ describe('a route with a cache', () => {
     });
     for (const [index, [isKept, headers]] of cases.entries())
       expect([headers, (await text(`/${index}`)) === (await text(`/${index}`))]).toEqual([headers, isKept]);
+  });
+
+  it('asks again after a 502 only if there is another instance', async () => {
+    const failing = await service((_seen, response) => void response.writeHead(502).end());
+    for (const upstream of [[failing.url], [failing.url, `${failing.url}/other`]]) {
+      await (await startCached({}, undefined, { upstream })).get();
+      expect(failing.calls.splice(0)).toHaveLength(upstream.length);
+    }
   });
 
   it('keeps a variant for each value of what an answer varies by, its encoding too', async () => {

@@ -3,6 +3,8 @@ import { onceClosed } from '../../http/closing.js';
 import type { HeaderMap } from '../../http/exchange.js';
 import { HttpProblem } from '../../http/problem.js';
 import type { CacheResult } from '../../observe/observer.js';
+import { BodyMeter } from '../../overload/body-meter.js';
+import { processMemory } from '../../overload/request-memory.js';
 import { CallFailure, type Call, type StreamedAnswer } from '../call.js';
 import type { Reply } from '../reply.js';
 import { listsTag } from './fields.js';
@@ -113,7 +115,7 @@ export class Cache {
       if (answer) return answer;
       [awaited, key] = [key, this.#flightKey(read)];
     }
-    const waited = read.maxBytes === undefined ? 0 : Math.floor(performance.now() - startedAt);
+    const waited = Math.floor(performance.now() - startedAt);
     const own: Call = { ...call, timeout: Math.max(1, call.timeout - waited), cache: 'miss' };
     return this.#lead(read, own, entry, this.#flights.start(call.path, read.isPlain ? key : undefined));
   }
@@ -143,6 +145,13 @@ export class Cache {
     return new Promise((resolve, reject) => {
       const leave = flight.join(call.cancellation, reject);
       const shared = { ...call, cancellation: flight.cancellation };
+      if (call.meter) {
+        // The caller's memory account closes when it leaves, and this call may go on.
+        const account = processMemory().open();
+        account.deadline = performance.now() + call.timeout;
+        shared.meter = new BodyMeter(account);
+        flight.onEnd(() => account.close());
+      }
       this.#forward(read, shared, call.method === 'GET' ? entry : undefined, flight, leave).then(
         (answer) => {
           if (!(answer instanceof Recording)) flight.end();

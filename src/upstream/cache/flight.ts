@@ -7,11 +7,11 @@ export class Flight {
   /** A write to its path has ended since it began, so its answer may be out of date. */
   isOutdated = false;
   readonly #waiters = new Set<() => void>();
-  #onEnd: (() => void) | undefined;
+  readonly #endListeners: (() => void)[] = [];
   #callers = 0;
 
-  constructor(onEnd: () => void) {
-    this.#onEnd = onEnd;
+  onEnd(listener: () => void): void {
+    this.#endListeners.push(listener);
   }
 
   /** Counts a caller in, until the result is called or its cancellation fires. */
@@ -55,8 +55,7 @@ export class Flight {
 
   /** There is nothing more to wait for. The body may still be streaming to the first caller. */
   end(): void {
-    this.#onEnd?.();
-    this.#onEnd = undefined;
+    for (const listener of this.#endListeners.splice(0)) listener();
     for (const wake of this.#waiters) wake();
   }
 }
@@ -76,7 +75,8 @@ export class Flights {
   /** Others can find it only if it has a `key`. */
   start(path: string, key?: string): Flight {
     const atPath = this.#byPath.get(path) ?? new Set();
-    const flight = new Flight(() => {
+    const flight = new Flight();
+    flight.onEnd(() => {
       if (key !== undefined && this.#byKey.get(key) === flight) this.#byKey.delete(key);
       if (atPath.delete(flight) && atPath.size === 0) this.#byPath.delete(path);
     });
