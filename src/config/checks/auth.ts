@@ -1,3 +1,4 @@
+import { readHtpasswd } from '../htpasswd.js';
 import { importVerificationKey, readNamedFile } from '../keys.js';
 import type { KeyPath } from '../problems.js';
 import { hasSessions } from '../schema/auth.js';
@@ -34,7 +35,11 @@ export function* checkAuth(auth: Auth, path: KeyPath, authenticators: readonly s
       message: "is not among the authenticators in the library's options",
     };
   }
-  const { login_page_template_path: templatePath, basic_auth: users = [] } = auth;
+  const {
+    login_page_template_path: templatePath,
+    htpasswd_file: htpasswdFile,
+    basic_auth: users = [],
+  } = auth;
   if (!hasSessions(auth) && !auth.jwt_checks?.length && !auth.authenticators?.length) {
     yield {
       path,
@@ -52,6 +57,13 @@ export function* checkAuth(auth: Auth, path: KeyPath, authenticators: readonly s
   }
   if (templatePath && !auth.login_page_template) {
     yield* attempt([...path, 'login_page_template_path'], () => readNamedFile(templatePath));
+  }
+  if (htpasswdFile) yield* attempt([...path, 'htpasswd_file'], () => readHtpasswd(htpasswdFile));
+  if (auth.resource_metadata && !auth.jwt_checks?.length) {
+    yield {
+      path: [...path, 'resource_metadata'],
+      message: 'needs jwt_checks beside it, whose issuers it publishes and whose tokens then get in',
+    };
   }
   yield* checkUnique([...users, auth.basic], 'username', [...path, 'basic_auth']);
   for (const { user, place } of listedUsers(auth)) {
@@ -82,7 +94,7 @@ function faultOfPassword(
 }
 
 export function* checkProviders(
-  { auth: { oauth2, oidc, allow } = {}, path: root = '/' }: Route,
+  { auth: { oauth2, oidc, allow, jwt_checks: checks = [] } = {}, path: root = '/' }: Route,
   path: KeyPath,
 ): Problems {
   for (const key of ['client_id', 'client_secret'] as const) {
@@ -96,11 +108,19 @@ export function* checkProviders(
     }
   }
   const issuerKey = oidc?.issuer ? 'issuer' : 'endpoint';
-  if (MANY_TENANTS.test(oidc?.[issuerKey] ?? '') && !allow?.claims?.tid) {
+  const issuers: [KeyPath, string | undefined][] = [
+    [['oidc', issuerKey], oidc?.[issuerKey]],
+    ...checks.map((check, index): [KeyPath, string | undefined] => [
+      ['jwt_checks', index, 'issuer'],
+      check?.issuer,
+    ]),
+  ];
+  for (const [place, issuer = ''] of issuers) {
+    if (!MANY_TENANTS.test(issuer) || allow?.claims?.tid) continue;
     yield {
-      path: [...path, 'oidc', issuerKey],
+      path: [...path, ...place],
       message:
-        'takes every Entra tenant, and anyone can make a tenant; list the IDs of yours in auth.allow.claims.tid',
+        'stands for every Entra tenant, and anyone can make a tenant; list the IDs of yours in auth.allow.claims.tid',
     };
   }
   if (oidc?.redirect_uri?.includes('?')) {
