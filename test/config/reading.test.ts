@@ -52,7 +52,6 @@ describe('a file as people save it', () => {
       identifier: 'café',
       hosts: ['*'],
       timeout: 30_000,
-      options_passthrough: true,
       allowed_methods: ['GET'],
       aggregation: { max_body: 32 * 2 ** 20, max_depth: 4, timeout: 10_000 },
       auth: { includes: ['/**'], session_ttl: 8 * 3_600_000, basic_auth: [{ password: '007' }] },

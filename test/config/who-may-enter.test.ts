@@ -1,6 +1,8 @@
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { COUNTERPARTS } from '../../src/config/oauth2-proxy.js';
 import { parseConfig } from '../../src/config/parse.js';
 import { readConfig } from '../../src/config/read.js';
 import { splitHost } from '../../src/routing/hosts.js';
@@ -140,6 +142,13 @@ describe('the warnings', () => {
     expect(await read(lines)).toEqual({ warnings: [] });
   });
 
+  it('are logged at start-up', async () => {
+    const { logs } = await startGuarded({ oidc: { issuer: 'http://127.0.0.1:1', client_id: 'a' } });
+    expect(logs()).toContainEqual(
+      expect.objectContaining({ level: 'warn', msg: expect.stringContaining('no auth.allow') }),
+    );
+  });
+
   it("cover an endpoint's checks", async () => {
     const endpoint = `    aggregate_endpoints: { identifier: a, url: "http://a", ${check('a', '')} }`;
     expect((await read([USER], endpoint)).warnings).toEqual([expect.stringMatching(/^7: .*has no audience/)]);
@@ -169,7 +178,7 @@ describe('the warnings', () => {
     expect(warnings).toEqual(Array(count).fill(expect.stringMatching(expected)));
   });
 
-  it('tell of an open route exactly when the route table gives it a request of the protected one', () => {
+  it('tell of an open route when the route table gives it a request of the protected one', () => {
     const route = fc.record({
       hosts: fc.subarray(['*', 'a.test', 'B.test', '*.test', '**.a.test', 'a.test:81'], { maxLength: 2 }),
       path: fc.constantFrom('/', '/a', '/a/', '/ab', '/a/b'),
@@ -205,5 +214,10 @@ describe("oauth2-proxy's options", () => {
     [['scope: admin'], '', /nearest known one is "scopes"/],
   ])('are answered with their counterparts: %j %s', async (lines, rest, expected) => {
     expect((await read([USER, ...lines], rest)).errors).toEqual([expect.stringMatching(expected)]);
+  });
+
+  it('are all on the manual page', () => {
+    const page = readFileSync('docs/oauth2-proxy.md', 'utf8');
+    expect(Object.keys(COUNTERPARTS).filter((option) => !page.includes(`\`${option}\``))).toEqual([]);
   });
 });
