@@ -7,7 +7,7 @@ import { parseConfig } from '../../src/config/parse.js';
 import { readConfig } from '../../src/config/read.js';
 import { splitHost } from '../../src/routing/hosts.js';
 import { RouteTable } from '../../src/routing/table.js';
-import { startGuarded } from '../auth/setup.js';
+import { SOON, startGuarded } from '../auth/setup.js';
 import { folderWith } from '../support/command.js';
 import { runs } from '../support/seed.js';
 import { SESSION_KEY } from '../support/servers.js';
@@ -144,9 +144,11 @@ describe('the warnings', () => {
 
   it('are logged at start-up', async () => {
     const { logs } = await startGuarded({ oidc: { issuer: 'http://127.0.0.1:1', client_id: 'a' } });
-    expect(logs()).toContainEqual(
-      expect.objectContaining({ level: 'warn', msg: expect.stringContaining('no auth.allow') }),
-    );
+    await expect
+      .poll(logs, SOON)
+      .toContainEqual(
+        expect.objectContaining({ level: 'warn', msg: expect.stringContaining('no auth.allow') }),
+      );
   });
 
   it("cover an endpoint's checks", async () => {

@@ -12,12 +12,14 @@ async function startReplicas(store: string) {
   return replicas;
 }
 
-async function expectOutage(location: string, reason: string) {
+/** Why the log says that the store at `location` is down. */
+async function outageOf(location: string) {
   const { store, log } = await open(location);
   await expect(store.get('key')).rejects.toThrow(StoreDown);
-  await expect.poll(() => JSON.stringify(log.error.mock.calls), SOON).toContain(reason);
-  expect(store.isUp).toBe(false);
-  expect(JSON.stringify(log.error.mock.calls)).not.toMatch(/mistyped|right/);
+  await expect.poll(() => log.error.mock.calls.length, SOON).toBe(1);
+  const logged = JSON.stringify(log.error.mock.calls);
+  expect([store.isUp, /mistyped|right/.test(logged)]).toEqual([false, false]);
+  return logged;
 }
 
 describeWith(['redis'], 'Redis Sentinel', () => {
@@ -38,8 +40,8 @@ describeWith(['redis'], 'Redis Sentinel', () => {
     bePatientWithRedis();
     const { url } = await startSentinel({ password: 'right', sentinelPassword: 'other' });
     await openReady(`${url}?sentinel_password=other`);
-    await expectOutage(`${url}?sentinel_password=mistyped`, 'WRONGPASS');
-    await expectOutage(`${url}x?sentinel_password=other`, 'No such master');
+    expect(await outageOf(`${url}?sentinel_password=mistyped`)).toContain('WRONGPASS');
+    expect(await outageOf(`${url}x?sentinel_password=other`)).toContain('No such master');
   });
 
   it('keeps logins and logouts when the primary crashes, though one listed sentinel is gone', async () => {
@@ -78,8 +80,8 @@ describeWith(['redis'], 'a Redis Cluster of three nodes', () => {
     const { url, ca } = await startCluster({ tls: true, password: 'right' });
     const { store } = await openReady(`${url}?ca=${ca}`);
     for (const [, check] of BEHAVIOURS) await check(store);
-    await expectOutage(`${url.replace('right', 'mistyped')}?ca=${ca}`, 'WRONGPASS');
-    await expectOutage(url, 'self-signed');
+    expect(await outageOf(`${url.replace('right', 'mistyped')}?ca=${ca}`)).toContain('WRONGPASS');
+    expect(await outageOf(url)).toContain('self-signed');
   });
 
   it('spreads 90 logins over all nodes, refuses only those of a node that is down, and heals', async () => {
