@@ -93,6 +93,11 @@ export class Pollers {
     return this.#isStopped;
   }
 
+  /** Whether the previous config left a result under this key. */
+  hasInherited(key: readonly unknown[]): boolean {
+    return this.#inherited.has(JSON.stringify(key));
+  }
+
   start<Value>(job: PollJob<Value>): Poller {
     const { handover } = job;
     const inherited = handover && this.#inherited.get(JSON.stringify(handover.key));

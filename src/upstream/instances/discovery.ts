@@ -43,6 +43,8 @@ export class Discovery {
     this.#services = urls.filter(isSrv).map((url) => new SrvWatch(url, { ...options, onChange }));
     if (this.#services.length > 0)
       this.started = Promise.all(this.#services.map(({ poller }) => poller.started));
+    if (this.#named.some((target) => options.pollers.hasInherited(['name', nameIn(target)])))
+      this.followNames();
   }
 
   get targets(): Target[] {
@@ -119,6 +121,11 @@ class NameWatch {
         const outcome = this.instances ? '; keeping the last addresses' : '';
         if (!isRepeat) onFailure(`the look-up of ${name} failed (${describeError(error)})${outcome}`);
         onChange();
+      },
+      handover: {
+        key: ['name', name],
+        save: () => this.instances,
+        restore: (kept) => (this.instances = kept),
       },
     });
   }

@@ -7,7 +7,7 @@ import type { Call } from '../call.js';
 import type { Poller, Pollers } from '../poller.js';
 import { Reply } from '../reply.js';
 import { isOutage } from './circuit-breaker.js';
-import { createConnector, type Connector } from './connection.js';
+import { Connector } from './connection.js';
 import type { Target } from './discovery.js';
 import { InstanceHealth } from './health.js';
 import type { FixedHeaders, Instance } from './instance.js';
@@ -59,7 +59,7 @@ export class Remote implements Instance {
     if (ips) this.#name += ` (${ips.map((ip) => ip.address).join(', ')})`;
     this.#options = options;
     this.#peers = () => all().flatMap((remote) => (remote === this ? [] : remote.health));
-    this.#connector = createConnector(address, ips, options.trust);
+    this.#connector = new Connector(address, ips, options.trust);
     this.health = new InstanceHealth({
       probe: () => this.#probe(),
       peers: this.#peers,
@@ -88,7 +88,7 @@ export class Remote implements Instance {
     // Giving up early helps only if another instance can take the call, and there is time left for it.
     const isAnotherLeft = this.#peers().some(({ penalty }) => penalty === 0);
     const usual = isAnotherLeft ? Math.min(FAILOVER_CONNECT_MS, Math.ceil(timeout / 2)) : LAST_CONNECT_MS;
-    return this.#connector(connectTimeout ?? usual);
+    return this.#connector.connect(connectTimeout ?? usual);
   }
 
   reportFailure(call: Call, reason: string, isRetried: boolean): void {
@@ -103,6 +103,7 @@ export class Remote implements Instance {
 
   close(): Promise<void> {
     this.#stopWatching();
+    this.#connector.close();
     return this.#pool.destroy();
   }
 
