@@ -113,7 +113,15 @@ function urlWith(schemes: string[]): z.ZodString {
     URL.canParse(value) &&
     new URL(value).hostname !== '';
   const starts = schemes.map((scheme) => `${scheme}://`).join(' or ');
-  return z.string().refine(isValid, `must be a URL that starts with ${starts}, without spaces or #`);
+  const lacksScheme = (value: unknown): boolean =>
+    !String(value).includes('://') && isValid(`http://${String(value)}`);
+  return z.string().refine(isValid, {
+    error: ({ input }) =>
+      `must be a URL that starts with ${starts}` +
+      (lacksScheme(input)
+        ? '; it has no scheme, so put http:// or https:// in front'
+        : ', without spaces or #'),
+  });
 }
 
 export const webUrl = urlWith(['http', 'https']);
