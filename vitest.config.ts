@@ -4,7 +4,19 @@ export default defineConfig({
   // Vite would pick graphql's other build than Node does, and two copies refuse each other's types.
   resolve: { alias: [{ find: /^graphql$/, replacement: 'graphql/index.js' }] },
   test: {
-    include: ['test/**/*.test.ts'],
+    projects: [
+      { extends: true, test: { name: 'all', include: ['test/**/*.test.ts'] } },
+      // The same tests again, with a client that speaks HTTP/2 to the gateway: see test/support/http2.ts.
+      {
+        extends: true,
+        test: {
+          name: 'http2',
+          include: ['test/{routing,auth,proxy}/*.test.ts'],
+          exclude: ['**/*{browser,properties,replicas,tls}*'],
+          env: { TEST_HTTP2: '1' },
+        },
+      },
+    ],
     setupFiles: ['test/support/seed.ts'],
     // Generous, so that a busy machine fails no test: speed is measured in bench/.
     testTimeout: 30_000,

@@ -4,6 +4,7 @@ import { afterEach, describe, expect, it, vi } from 'vitest';
 import { z } from 'zod';
 import { checkCommand } from '../../src/cli/check.js';
 import { configSchema } from '../../src/config/schema/config.js';
+import { createCertificate } from '../support/certificate.js';
 import { folderWith } from '../support/command.js';
 
 const pages = [
@@ -12,6 +13,7 @@ const pages = [
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
 ];
+const { cert, key } = await createCertificate();
 const read = (page: string) => readFileSync(page, 'utf8');
 
 afterEach(() => {
@@ -29,7 +31,7 @@ describe('every config in the manual', () => {
   it.each(configs)('passes check: %s, number %i', async (_page, _number, text) => {
     for (const [, name] of text.matchAll(/\$\{(\w+)\}/g))
       vi.stubEnv(name, 'a value from the environment, long enough');
-    const file = join(folderWith(), 'config.yml');
+    const file = join(folderWith({ 'fullchain.pem': cert, 'key.pem': key }), 'config.yml');
     writeFileSync(file, text);
     const printed = vi.spyOn(process.stdout, 'write').mockReturnValue(true);
     await checkCommand(file);
@@ -62,7 +64,7 @@ describe('the configuration page', () => {
       .flatMap((page) => read(page).split(/^## `/m).slice(1))
       .flatMap((section) =>
         [...section.matchAll(/^\| `(\w+)` +\| (?:`(.*?)`)? *\|/gm)].map(
-          ([, key, fallback = '']) => `${section.split('`')[0]}.${key} ${fallback}`,
+          ([, name, fallback = '']) => `${section.split('`')[0]}.${name} ${fallback}`,
         ),
       );
     const schema = z.toJSONSchema(configSchema, {
