@@ -20,12 +20,8 @@ export function mergeDocuments(sources: DocumentSource[], options: MergeOptions 
   const warnings = new Set<string>();
   const warn: Warn = (warning) => void warnings.add(warning);
   const normalised = uniteOAuthScopes(dropDanglingReferences(normaliseAll(sources, warn), warn));
-  const placed = placeOperations(
-    normalised,
-    sources.map(({ urlPath }) => urlPath),
-    warn,
-  );
-  const named = separateComponents(settleOperationIds(separateWebhooks(placed, warn)), warn);
+  const placed = placeOperations(normalised, sources, warn);
+  const named = separateComponents(settleOperationIds(separateWebhooks(placed, warn)), warn, options.schemas);
   const services = separateRequestSchemas(named, warn);
   return {
     document: combineDocuments(services, options, warn),

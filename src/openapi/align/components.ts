@@ -1,11 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
-import { group, type Several } from '../fields.js';
+import { group, own, type Several } from '../fields.js';
 import { claimServiceName, listed } from '../names.js';
 import { componentRef, componentsIn, renameComponents } from '../references.js';
 import { lookupIn, referencedName, type Lookup } from '../resolve.js';
 import { haveSameShape } from '../shape.js';
-import type { Fields, ServiceDocument, Warn } from '../types.js';
+import type { Fields, MergeOptions, ServiceDocument, Warn } from '../types.js';
 import { sectionKinds, sections, type Section } from '../walk.js';
+import { addressesIn, profileOf, sortIntoThings } from './identity.js';
 import { findTypeClash } from './type-clash.js';
 
 interface Definition {
@@ -36,29 +37,53 @@ export function namesIn(services: ServiceDocument[], section: Section): Set<stri
 }
 
 /**
- * Renames components that share a name and can't be one: schemas whose types clash, and anything
- * else that differs. Services that agree keep sharing theirs, under the name of the first of them.
+ * Renames components that share a name and can't be one: schemas of different things or with types that clash,
+ * and anything else that differs. Services that agree keep sharing theirs, under the name of the first of them.
  */
-export function separateComponents(original: ServiceDocument[], warn: Warn): ServiceDocument[] {
+export function separateComponents(
+  original: ServiceDocument[],
+  warn: Warn,
+  choices: Choices = {},
+): ServiceDocument[] {
   let services = original;
   for (const section of sections) {
     // A renaming changes the components that refer to the renamed one, which may then differ too.
-    for (let renames; (renames = planRenames(services, section, warn)).size > 0;) {
+    for (let renames; (renames = planRenames(services, section, warn, choices)).size > 0;) {
       services = applyRenames(services, renames);
     }
   }
   return services;
 }
 
+type Choices = NonNullable<MergeOptions['schemas']>;
+
 /** New `$ref`s by old `$ref` and identifier. The first stands in for services that only borrow it. */
 type Renames = Map<string, Map<string, string>>;
 
-function planRenames(services: ServiceDocument[], section: Section, warn: Warn): Renames {
+function planRenames(services: ServiceDocument[], section: Section, warn: Warn, choices: Choices): Renames {
+  const addresses = section === 'schemas' && services.length > 1 ? addressesIn(services) : undefined;
   const taken = namesIn(services, section);
   const renames: Renames = new Map();
   for (const [ref, definitions] of definitionsIn(services, section)) {
     const name = referencedName(ref);
-    const { camps, reason } = formCamps(definitions, section, name);
+    if (definitions.length === 1) continue;
+    const profiles = new Map(
+      definitions.map((it) => [it, profileOf(it.schema, it.lookup, addresses?.get(it.identifier)?.get(ref))]),
+    );
+    const things =
+      section === 'schemas' ? sortIntoThings(name, profiles, own(choices, name)) : { groups: [definitions] };
+    const parted = things.groups.map((members) => formCamps(members, section, name));
+    const camps = parted
+      .flatMap((it) => it.camps)
+      .sort(([one], [other]) => definitions.indexOf(one) - definitions.indexOf(other));
+    const reason = parted.find((it) => it.reason)?.reason;
+    const owners = listed(definitions.map(({ identifier }) => identifier));
+    const line = (choice: string): string => `aggregation.schemas: { ${JSON.stringify(name)}: ${choice} }`;
+    if (things.doubt === 'united' && reason === undefined) {
+      warn(
+        `${owners} share only the key of ${name}, and it is taken for one thing; say so with ${line('unite')}, or keep them apart with ${line('apart')}`,
+      );
+    }
     if (camps.length === 1) continue;
     const refs = new Map<string, string>();
     const newNames = camps.map((camp) => {
@@ -67,9 +92,12 @@ function planRenames(services: ServiceDocument[], section: Section, warn: Warn):
       return newName;
     });
     renames.set(ref, refs);
-    if (reason === undefined) continue;
-    const owners = listed(definitions.map(({ identifier }) => identifier));
-    warn(`${owners} disagree on ${section}/${name} (${reason}); it is kept apart as ${listed(newNames)}`);
+    if (reason !== undefined)
+      warn(`${owners} disagree on ${section}/${name} (${reason}); it is kept apart as ${listed(newNames)}`);
+    else if (things.doubt === 'parted')
+      warn(
+        `${owners} each have a ${name}, and nothing shows that it is one thing; they are kept apart as ${listed(newNames)} and never joined. To unite them, set ${line('unite')}`,
+      );
   }
   return renames;
 }

@@ -1,3 +1,4 @@
+import { matchTemplates } from '../../routing/templates.js';
 import {
   fieldsOf,
   isExtension,
@@ -10,9 +11,19 @@ import {
   withoutUndefined,
 } from '../fields.js';
 import { operationLabel, operationsIn, parameterKey, type PlacedOperation } from '../operations.js';
+import { componentRef, reachableFrom, referencesIn } from '../references.js';
 import { lookupIn, resolve, type Lookup } from '../resolve.js';
-import type { OpenApiDocument, Operation, Parameter, Reference, ServiceDocument, Warn } from '../types.js';
-import { transform } from '../walk.js';
+import type {
+  Components,
+  DocumentSource,
+  OpenApiDocument,
+  Operation,
+  Parameter,
+  Reference,
+  ServiceDocument,
+  Warn,
+} from '../types.js';
+import { sections, transform } from '../walk.js';
 
 /** Where an operation went, and the new names of its path parameters. */
 export interface Move {
@@ -25,6 +36,7 @@ export interface PlacedService extends ServiceDocument {
   moves: Move[];
 }
 
+const MAX_PATHS_NAMED = 20;
 const placeholder = /\{([^{}]+)\}/g;
 
 /**
@@ -33,7 +45,7 @@ const placeholder = /\{([^{}]+)\}/g;
  */
 export function placeOperations(
   services: ServiceDocument[],
-  urlPaths: (string | undefined)[],
+  sources: readonly Pick<DocumentSource, 'urlPath' | 'prefix' | 'hide'>[],
   warn: Warn,
 ): PlacedService[] {
   const spellings = new Map<string, string>();
@@ -42,12 +54,22 @@ export function placeOperations(
     const { servers, security, ...rest } = document;
     const lookup = lookupIn(document, ...documents);
     const paths = pick(document.paths, isExtension);
+    const { urlPath, prefix = '', hide = [] } = sources[index] ?? {};
+    const isHidden = matchTemplates(hide);
+    const hidden: Operation[] = [];
+    const internal: string[] = [];
     const moves: Move[] = [];
     for (const from of operationsIn(document)) {
       const item = document.paths[from.path] ?? {};
       const { servers: ownServers, ...operation } = from.operation;
       const nearest = [ownServers, item.servers, servers].find((list) => listOf(list).length > 0);
-      const move = moveOf(from, basePathOf(nearest, urlPaths[index]) + from.path, spellings);
+      const ownPath = basePathOf(nearest, urlPath) + from.path;
+      if (isHidden(ownPath) || isHidden(prefix + ownPath)) {
+        hidden.push(operation);
+        continue;
+      }
+      if (operation['x-internal'] === true || item['x-internal'] === true) internal.push(ownPath);
+      const move = moveOf(from, prefix + ownPath, spellings);
       const target = (paths[move.path] ??= pick(item, (key) => /^(summary|description|x-.*)$/.test(key)));
       if (target[from.method]) {
         warn(`${identifier}: ${operationLabel(from)} repeats ${move.path} and is left out`);
@@ -61,9 +83,51 @@ export function placeOperations(
       });
       moves.push(move);
     }
-    const placed: OpenApiDocument = { ...rest, paths };
+    if (internal.length > 0) {
+      const globs = JSON.stringify([...new Set(internal)].slice(0, MAX_PATHS_NAMED));
+      warn(
+        `${identifier}: operations marked x-internal are served like any other; to take them out, give the endpoint hide: ${globs}`,
+      );
+    }
+    const placed = withoutComponentsOf(
+      hidden,
+      { ...rest, paths },
+      documents.filter((other) => other !== document),
+    );
     return { identifier, document: placed, moves };
   });
+}
+
+/** Drops the components that only hidden operations use, since they would show what those take and return. */
+function withoutComponentsOf(
+  hidden: Operation[],
+  document: OpenApiDocument,
+  others: OpenApiDocument[],
+): OpenApiDocument {
+  if (hidden.length === 0) return document;
+  const lookup = lookupIn(document);
+  const without = (refs: Set<string>): OpenApiDocument => {
+    const kept = sections
+      .filter((section) => document.components[section])
+      .map((section) => [
+        section,
+        pick(fieldsOf(document.components[section]), (name) => !refs.has(componentRef(section, name))),
+      ]);
+    return {
+      ...document,
+      components: { ...document.components, ...(Object.fromEntries(kept) as Components) },
+    };
+  };
+  const suspects = reachableFrom(
+    hidden.flatMap((operation) => referencesIn(operation, 'operation')),
+    lookup,
+  );
+  const borrowed = others.flatMap((other) =>
+    referencesIn(other, 'document').filter((ref) => !lookupIn(other)(ref)),
+  );
+  for (const ref of reachableFrom([...referencesIn(without(suspects), 'document'), ...borrowed], lookup))
+    suspects.delete(ref);
+  return without(suspects);
 }
 
 function moveOf(from: PlacedOperation, written: string, spellings: Map<string, string>): Move {
