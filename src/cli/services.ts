@@ -1,7 +1,8 @@
 import { isIPv6 } from 'node:net';
 import { addressFromEnvironment, type Config } from '../config/schema/config.js';
 import { webUrl } from '../config/values.js';
-import { ANY_USUAL_PATH, findDocument, USUAL_PATHS } from '../federation/model/find-document.js';
+import { ANY_USUAL_PATH, findDocument, isOpenApi } from '../federation/model/find-document.js';
+import { describeError } from '../http/problem.js';
 import { loadDocument } from '../openapi/load.js';
 import { claimName } from '../openapi/names.js';
 import { createWebClient, type WebClient } from '../upstream/web-client.js';
@@ -14,7 +15,7 @@ interface NamedService {
 
 /** What a service turned out to be. */
 type Finding = NamedService & { graphql?: string } & (
-    { kind: 'openapi'; path: string } | { kind: 'undocumented' | 'down' }
+    { kind: 'openapi'; path: string } | { kind: 'undocumented'; problem: string } | { kind: 'down' }
   );
 
 /** What a proxy in front of a service answers while that is down. */
@@ -67,9 +68,32 @@ async function examine(service: NamedService, web: WebClient): Promise<Finding> 
   if (!(await isUp(service, web))) {
     return { ...service, kind: 'down', graphql: isNamedGraphql(service.url) ? service.url : undefined };
   }
-  const path = await findDocumentPath(service, web);
+  const own = await asOwnDocument(service, web);
+  if (own) return own;
   const known = { ...service, graphql: await findGraphql(service.url, web, PROBE_TIMEOUT_MS) };
-  return path === undefined ? { ...known, kind: 'undocumented' } : { ...known, kind: 'openapi', path };
+  try {
+    const { path } = await findDocument((usual) => {
+      const url = new URL(service.url);
+      url.pathname = url.pathname.replace(/\/*$/, usual);
+      return loadDocument(url.href, (file) => web.getBytes(file));
+    });
+    return { ...known, kind: 'openapi', path };
+  } catch (error) {
+    return { ...known, kind: 'undocumented', problem: describeError(error) };
+  }
+}
+
+/** The URL may be that of the document. The service is then at its origin, and the document says which paths it has. */
+async function asOwnDocument(
+  { identifier, url: given }: NamedService,
+  web: WebClient,
+): Promise<Finding | undefined> {
+  const url = new URL(given);
+  if (url.pathname === '/' || isNamedGraphql(given)) return undefined;
+  const document = await loadDocument(given, (file) => web.getBytes(file)).catch(() => undefined);
+  if (!isOpenApi(document)) return undefined;
+  const path = url.pathname + url.search;
+  return { identifier, url: Object.assign(url, { pathname: '/', search: '' }).href, kind: 'openapi', path };
 }
 
 function isUp({ url }: NamedService, web: WebClient): Promise<boolean> {
@@ -78,15 +102,6 @@ function isUp({ url }: NamedService, web: WebClient): Promise<boolean> {
     ({ status }) => !DOWN_STATUSES.includes(status),
     () => false,
   );
-}
-
-async function findDocumentPath(service: NamedService, web: WebClient): Promise<string | undefined> {
-  const found = await findDocument((path) => {
-    const url = new URL(service.url);
-    url.pathname = url.pathname.replace(/\/*$/, path);
-    return loadDocument(url.href, (file) => web.getBytes(file));
-  }).catch(() => undefined);
-  return found?.path;
 }
 
 /** A service that has both an OpenAPI document and GraphQL is in both routes. */
@@ -113,10 +128,10 @@ function restRoute(findings: Finding[]): Config['routes'][number] {
 
 function documentPathOf(finding: Finding): string | undefined {
   if (finding.kind === 'openapi') return finding.path;
-  const isDown = finding.kind === 'down';
-  const warning = isDown
-    ? "can't be reached; its document will be looked for until it is up"
-    : `has no document at ${USUAL_PATHS.join(', ')}; it will get every GET`;
-  process.stderr.write(`warning: ${finding.identifier} ${warning}\n`);
-  return isDown ? ANY_USUAL_PATH : undefined;
+  const warning =
+    finding.kind === 'down'
+      ? " can't be reached; its document will be looked for until it is up"
+      : `: ${finding.problem}. Until then it gets every GET`;
+  process.stderr.write(`warning: ${finding.identifier}${warning}\n`);
+  return finding.kind === 'down' ? ANY_USUAL_PATH : undefined;
 }
