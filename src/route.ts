@@ -8,7 +8,7 @@ import { withOwnEndpoint, type RouteSettings } from './config/schema/route.js';
 import type { Federation } from './federation/federation.js';
 import type { Exchange } from './http/exchange.js';
 import type { JsonEndpoint } from './http/json-endpoint.js';
-import type { OwnRouter } from './http/own-routes.js';
+import { OWN_PATH, type OwnRouter } from './http/own-routes.js';
 import { sendStatusPage } from './observe/status-page.js';
 import { Forwarder } from './proxy/forwarder.js';
 import { createPlainProxy } from './proxy/plain.js';
@@ -37,6 +37,8 @@ export interface Route {
   readonly ownDocument: unknown;
   /** Answers a request that is not aggregated. */
   readonly backend: (exchange: Exchange) => Promise<void>;
+  /** Logs how many relations its documents have, and where its docs page is on the server at this URL. */
+  announce(serverUrl: string): Promise<void>;
   close(): Promise<void>;
 }
 
@@ -67,7 +69,7 @@ export async function compileRoute(
   const auth = await RouteAuth.create(route, { settings, store, web: outbound.web, log, authenticators });
   const endpoints = openEndpoints(route, outbound, auth.checkFor);
   const jsonEndpoint = await openJsonEndpoint(route, outbound, runtime);
-  const forwarder = new Forwarder(route, outbound.trust, log);
+  const forwarder = new Forwarder(route);
 
   const ownPages: OwnRouter = new Router({ sensitive: true, strict: true });
   ownPages.get('/healthz', (ctx) => {
@@ -77,9 +79,12 @@ export async function compileRoute(
 
   let federation: Federation | undefined;
   const documentOf = ({ isOwn }: Endpoint): unknown => (isOwn ? ownDocument : undefined);
-  if (route.aggregation.joins.length > 0 || endpoints.some((it) => it.settings.openapi ?? documentOf(it))) {
+  if (
+    route.aggregation.joins.length + route.aggregation.composites.length > 0 ||
+    endpoints.some((it) => it.settings.openapi ?? documentOf(it))
+  ) {
     const { Federation } = await import('./federation/federation.js');
-    const parts = { endpoints, auth, web: outbound.web, log, documentOf };
+    const parts = { endpoints, auth, web: outbound.web, pollers: outbound.pollers, log, documentOf };
     federation = new Federation(route, { ...parts, overrides: runtime.federation });
     federation.mount(ownPages);
   }
@@ -90,6 +95,7 @@ export async function compileRoute(
       name: route.name,
       services: outbound.services,
       strategies: endpoints.length > 0 ? [...strategies.keys()] : [],
+      relations: await federation?.relations(),
       warnings: federation?.warnings ?? [],
     });
   });
@@ -117,6 +123,15 @@ export async function compileRoute(
         auth,
         forwarder,
       }),
+    async announce(serverUrl) {
+      if (!federation || !endpoints.some((it) => it.settings.openapi ?? documentOf(it))) return;
+      const { relations, unlinked } = await federation.relations();
+      const docs = `${(settings.server.public_url ?? serverUrl).replace(/\/$/, '')}${prefixOf(route)}${OWN_PATH}docs`;
+      log.info(
+        { route: route.name, relations: relations.length, unlinked_keys: unlinked.length, docs },
+        'merged API ready',
+      );
+    },
     close() {
       jsonEndpoint?.close();
       federation?.close();

@@ -1,26 +1,30 @@
-import { readTargets, takingRequests } from '../aggregate/controls.js';
-import type { Endpoint } from '../aggregate/endpoint.js';
+import { readTargets } from '../aggregate/controls.js';
+import { exchangeAt } from '../aggregate/endpoint.js';
 import type { Federated, Gather, Ruling } from '../aggregate/federated.js';
-import { failedPart } from '../aggregate/part.js';
+import type { Part } from '../aggregate/part.js';
 import type { RouteAuth } from '../auth/route-auth.js';
 import type { RouteSettings } from '../config/schema/route.js';
 import type { Exchange } from '../http/exchange.js';
-import type { OwnRouter } from '../http/own-routes.js';
+import { OWN_PATH, type OwnRouter } from '../http/own-routes.js';
+import { wantsHtml } from '../http/pages.js';
 import { HttpProblem } from '../http/problem.js';
-import { queryValue, withoutParameters } from '../http/query.js';
+import { withoutParameters } from '../http/query.js';
+import { mapResponsePaths } from '../proxy/path-mapping.js';
+import { Composites } from './composites.js';
 import { createEngine, type EngineOverrides } from './engine.js';
-import type { Executor } from './execute/execution.js';
-import { DocumentStore, type DocumentSnapshot, type DocumentStoreParts } from './model/document-store.js';
-import { selectorNames, type FederatedOperation } from './model/operations.js';
-import { compileLinks } from './plan/links.js';
-import type { Link, Plan, Planner } from './plan/plan.js';
-import { withPlanCache } from './plan/planner.js';
+import { executePlan } from './execute/executor.js';
+import { runPlan } from './execute/run.js';
+import { addressOf } from './model/document-loader.js';
+import { DocumentStore, type DocumentStoreParts } from './model/document-store.js';
+import { isRead, type FederatedOperation } from './model/operations.js';
 import { chooseResponders } from './plan/responders.js';
 import { mountPages } from './publish/pages.js';
+import { markMissing, MergedReads, refuseWhileMissing, type Reach } from './reads.js';
+import { relationsOf, type RelationReport } from './report.js';
 
 export interface FederationParts extends Pick<
   DocumentStoreParts,
-  'endpoints' | 'web' | 'log' | 'documentOf'
+  'endpoints' | 'web' | 'pollers' | 'log' | 'documentOf'
 > {
   auth: RouteAuth;
   overrides?: EngineOverrides;
@@ -31,18 +35,16 @@ export class Federation implements Federated {
   readonly #route: RouteSettings;
   readonly #parts: FederationParts;
   readonly #documents: DocumentStore;
-  readonly #planner: Planner;
-  readonly #executor: Executor;
-  readonly #linksFor: (path: string) => Link[];
+  readonly #reads: MergedReads;
+  readonly #composites: Composites;
 
   constructor(route: RouteSettings, parts: FederationParts) {
-    const { merger, planner, executor } = createEngine(parts.overrides);
+    const engine = createEngine(parts.overrides);
     this.#route = route;
     this.#parts = parts;
-    this.#documents = new DocumentStore(route, { ...parts, merger });
-    this.#planner = withPlanCache(planner);
-    this.#executor = executor;
-    this.#linksFor = compileLinks(route.aggregation.joins);
+    this.#documents = new DocumentStore(route, { ...parts, merger: engine.merger });
+    this.#reads = new MergedReads(route, parts.endpoints, parts.auth, engine);
+    this.#composites = new Composites(route, this.#reads, this.#documents);
   }
 
   get warnings(): readonly string[] {
@@ -58,96 +60,115 @@ export class Federation implements Federated {
     this.#documents.close();
   }
 
-  composite(): undefined {
-    return undefined;
+  /** The relations and the keys that were not linked, as far as the documents are loaded. */
+  async relations(): Promise<RelationReport> {
+    return relationsOf((await this.#documents.current()).schema, this.#route);
+  }
+
+  composite({ method, path }: Exchange): Gather | undefined {
+    return isRead(method) ? this.#composites.at(path) : undefined;
   }
 
   async rule(exchange: Exchange, method: string, mayFanOut: boolean): Promise<Ruling> {
+    const { path, search } = exchange;
     const snapshot = await this.#documents.current();
-    const { schema } = snapshot;
-    const allTargets = readTargets(exchange, this.#parts.endpoints);
-    const targets = takingRequests(allTargets);
-    const missing = snapshot.missing.filter((endpoint) => allTargets.includes(endpoint));
-    const undocumented = targets.filter(
-      (it) => !schema.api.services.has(it.identifier) && !missing.includes(it),
-    );
-    const operation = this.#operationFor(snapshot, method, exchange.path);
-    const links = this.#linksFor(exchange.path);
-    if (!operation && (undocumented.length === 0 || !mayFanOut)) {
-      if (this.#route.upstream === undefined) refuseWhileMissing(missing);
-      return { kind: undocumented.length === 0 ? 'undeclared' : 'method not allowed' };
-    }
-    const responders = operation
-      ? chooseResponders({ operation, targets, undocumented, mayFanOut, hasLinks: links.length > 0 })
-      : undocumented;
-    if (!Array.isArray(responders)) return { kind: 'proxy', endpoint: responders };
+    const reach = this.#reads.reach(snapshot, readTargets(exchange, this.#parts.endpoints), path);
+    const operation = this.#reads.operationAt(reach, method, path);
+    const detour = this.#detour(exchange, reach, method, operation);
+    if (detour) return detour;
+    if (!operation && (reach.undocumented.length === 0 || !mayFanOut))
+      return this.#ruleOnUndeclared(reach, path);
 
-    const includeNames = selectorNames(operation, 'include');
-    const fieldsNames = selectorNames(operation, 'fields');
-    const read = (names: string[]): string | undefined =>
-      names.map((name) => queryValue(exchange.search, name)).find((value) => value !== undefined);
-    const plan = this.#planner({
-      schema,
-      operation,
-      candidates: responders.map(({ identifier }) => identifier),
-      targets: allTargets.map(({ identifier }) => identifier),
-      links,
-      include: read(includeNames),
-      fields: read(fieldsNames),
+    const needsJson = this.#reads.linksFor(path).length > 0;
+    const responders = operation
+      ? chooseResponders({ ...reach, operation, mayFanOut, needsJson })
+      : { gathered: reach.undocumented };
+    if ('proxied' in responders) return { kind: 'proxy', endpoint: responders.proxied };
+
+    const { lone } = responders;
+    const { plan, selectors, isSelective } = this.#reads.plan(reach, operation, responders.gathered, {
+      path,
+      search,
     });
+    const mayChange =
+      plan.root !== undefined || plan.calls.length > 1 || this.#reads.executor !== executePlan;
+    const gather: Gather = async (fanOut, request, rules) => {
+      const absent = markMissing(fanOut, reach.missing);
+      const own = { ...request, search: withoutParameters(request.search, selectors) };
+      const gathered = await runPlan(
+        plan,
+        own,
+        this.#reads.contextFor(fanOut, rules, reach),
+        (it) => it === lone?.identifier,
+      );
+      if (operation && !lone) this.#passCookies(exchange, gathered.parts, operation);
+      return absent.length === 0 ? gathered : { ...gathered, parts: [...gathered.parts, ...absent] };
+    };
     return {
       kind: 'gather',
-      gather: this.#gatherer(plan, { schema, missing }, [...includeNames, ...fieldsNames]),
+      gather,
+      lone: lone && { endpoint: lone, body: isSelective ? 'selected' : mayChange ? 'joined' : 'streamed' },
     };
   }
 
-  #operationFor(
-    { schema: { paths } }: DocumentSnapshot,
+  /** The requests that are not answered at the path and by the method that they name. */
+  #detour(
+    exchange: Exchange,
+    reach: Reach,
     method: string,
-    path: string,
-  ): FederatedOperation | undefined {
-    const operation = paths.find(method, path);
-    if (!operation && paths.resembles(method, path)) {
-      // Any other service might take it for the declared path, and so act in its owner's place.
-      throw new HttpProblem(404, 'No service declares this spelling of the path.');
+    operation: FederatedOperation | undefined,
+  ): Ruling | undefined {
+    const { ctx, client, prefix, path, search } = exchange;
+    const { paths } = reach.schema;
+    const root = client.prefix + prefix;
+    // Generated projects all declare a greeting at `/`, which serves a person no better than none.
+    const isUnserved =
+      path === '/' &&
+      operation?.declarations.length !== 1 &&
+      this.#route.upstream === undefined &&
+      reach.undocumented.length === 0;
+    if (isUnserved && method === 'GET' && wantsHtml(ctx))
+      return { kind: 'redirect', status: 302, location: `${root}${OWN_PATH}docs` };
+    if (operation) return undefined;
+
+    const announced = method === 'OPTIONS' ? ctx.req.headers['access-control-request-method'] : undefined;
+    const declarers = (announced === undefined ? undefined : paths.find(announced, path))?.declarations ?? [];
+    const [asked, ...others] = reach.targets.filter(({ identifier }) =>
+      declarers.some(({ endpoint }) => endpoint === identifier),
+    );
+    if (asked && others.length === 0) return { kind: 'proxy', endpoint: asked };
+
+    if (paths.find(method, path) || !paths.lookalikeOf(method, path)) return undefined;
+    const declared = paths.respell(method, path);
+    if (declared !== undefined && this.#reads.operationAt(reach, method, declared))
+      return { kind: 'redirect', status: 308, location: root + declared + search };
+    // Any other service might take it for the declared path, and so act in its owner's place.
+    throw new HttpProblem(404, 'No service declares this spelling of the path.');
+  }
+
+  #ruleOnUndeclared(reach: Reach, path: string): Ruling {
+    if (this.#route.upstream === undefined) refuseWhileMissing(reach.missing);
+    if (reach.undocumented.length > 0) return { kind: 'method not allowed' };
+    if (this.#route.upstream !== undefined) return { kind: 'undeclared' };
+    const isServed = (method: string): boolean =>
+      reach.targets.some(({ identifier }) =>
+        reach.schema.paths.find(method, path)?.declarations.some((it) => it.endpoint === identifier),
+      );
+    const methods = reach.schema.paths.methodsAt(path).filter(isServed);
+    if (this.#composites.at(path)) methods.unshift('GET');
+    if (methods.length === 0) return { kind: 'undeclared' };
+    const allow = [...new Set(methods.includes('GET') ? [...methods, 'HEAD'] : methods)].join(', ');
+    throw new HttpProblem(405, `This path takes ${allow}.`, { headers: { allow } });
+  }
+
+  /** The cookies of all the services that declare the operation add up. */
+  #passCookies(exchange: Exchange, parts: readonly Part[], { declarations }: FederatedOperation): void {
+    for (const { endpoint, headers } of parts) {
+      if (!headers?.['set-cookie'] || !declarations.some((it) => it.endpoint === endpoint.identifier))
+        continue;
+      const own = { 'set-cookie': headers['set-cookie'] };
+      mapResponsePaths(own, addressOf(endpoint, this.#route), exchangeAt(endpoint, exchange), this.#route);
+      exchange.ctx.append('Set-Cookie', own['set-cookie']);
     }
-    const takesRequests = (identifier: string): boolean => !this.#endpoint(identifier).settings.join_only;
-    return operation?.declarations.some(({ endpoint }) => takesRequests(endpoint)) ? operation : undefined;
   }
-
-  #endpoint(identifier: string): Endpoint {
-    const endpoint = this.#parts.endpoints.find((it) => it.identifier === identifier);
-    if (!endpoint) throw new Error(`the route has no endpoint named ${identifier}`);
-    return endpoint;
-  }
-
-  #gatherer(plan: Plan, { schema, missing }: DocumentSnapshot, selectors: string[]): Gather {
-    const { aggregation, methods } = this.#route;
-    const takesGet = methods.length === 0 || methods.includes('GET');
-    return async (fanOut, request, rules) => {
-      const absent = missing.map((endpoint) => failedPart(endpoint, 503, 'Its document is not loaded yet.'));
-      for (const part of absent) fanOut.fail(part);
-      const { parts, value } = await this.#executor(plan, {
-        request: { ...request, search: withoutParameters(request.search, selectors) },
-        rules: { ...rules, schema },
-        maxDepth: aggregation.max_depth,
-        maxCalls: aggregation.max_calls,
-        maxJoinedSize: aggregation.max_body,
-        memory: fanOut.memory,
-        call: (endpoint, call) => fanOut.call(this.#endpoint(endpoint), call),
-        mayGet: (path) => takesGet && this.#parts.auth.permits(fanOut.exchange, 'GET', path),
-        fail: (endpoint, status, reason) => fanOut.fail(failedPart(this.#endpoint(endpoint), status, reason)),
-      });
-      return { parts: [...parts, ...absent.filter(({ endpoint }) => endpoint.settings.required)], value };
-    };
-  }
-}
-
-/** A document that is still missing may declare the path, so 404 could be wrong. */
-function refuseWhileMissing(missing: readonly Endpoint[]): void {
-  if (missing.length === 0) return;
-  const names = missing.map(({ identifier }) => identifier).join(', ');
-  throw new HttpProblem(503, `No loaded document declares this operation. Not loaded yet: ${names}.`, {
-    headers: { 'X-Aggregator-Complete': 'false' },
-  });
 }

@@ -1,6 +1,7 @@
 import type { Exchange } from '../http/exchange.js';
 import { sendPage, view, type Html } from '../http/pages.js';
 import type { RecentCalls } from './recent-calls.js';
+import { renderRelations, type RelationMap } from './relation-map.js';
 
 const page = view('status.html');
 const serviceRow = view('status-service.html');
@@ -20,6 +21,8 @@ export interface RouteStatus {
   services: readonly ServiceStatus[];
   strategies: readonly string[];
   warnings: readonly string[];
+  /** Absent on a route without documents or joins. */
+  relations?: RelationMap;
 }
 
 function stateOf(
@@ -54,6 +57,7 @@ export function sendStatusPage({ ctx, client, prefix, identity }: Exchange, rout
     base: client.prefix + prefix,
     strategies: route.strategies.join(','),
     services: route.services.map(rowFor),
+    relations: route.relations ? renderRelations(route.relations) : '',
     warnings: route.warnings.map((text) => warningItem({ text })),
     warningCount: route.warnings.length > 0 ? `${route.warnings.length} in all.` : 'None.',
   });

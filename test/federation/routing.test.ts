@@ -59,7 +59,10 @@ describe('who answers', () => {
   it('gives 404 for what nobody declares, and answers HEAD like GET', async () => {
     const { ask } = await federate(shop());
     expect((await ask('/nothing')).status).toBe(404);
-    expect((await ask('/users/1', { method: 'POST' })).status).toBe(404);
+    expect(await ask('/users/1', { method: 'POST' })).toMatchObject({
+      status: 405,
+      headers: { allow: 'GET, HEAD' },
+    });
     expect((await ask('/users/1?aggregator_targets=products')).status).toBe(404);
     expect((await ask('/users/1', { method: 'HEAD' })).status).toBe(200);
   });
@@ -79,7 +82,13 @@ describe('who answers', () => {
   it('sends no other spelling of a declared path anywhere', async () => {
     const site = await service();
     const { ask, calls } = await federate(writers(), { upstream: site.url });
-    for (const path of ['/Things/1', '/things/1/', '//things/1', '/things;v=1/1', '/things%2F1']) {
+    for (const path of ['/Things/aB', '/things/aB/']) {
+      expect(await ask(`${path}?q=1`, { method: 'DELETE' }), path).toMatchObject({
+        status: 308,
+        headers: { location: '/things/aB?q=1' },
+      });
+    }
+    for (const path of ['//things/1', '/things;v=1/1', '/things%2F1']) {
       expect((await ask(path, { method: 'DELETE' })).status, path).toBe(404);
     }
     expect([...calls(), ...site.calls]).toEqual([]);
@@ -145,7 +154,7 @@ describe('a join fetches only what the caller could have', () => {
 
   it('sends no OPTIONS that skipped the login to a service that demands scopes', async () => {
     const a = { document: documentOf({ '/x': { options: write } }), endpoint: { scopes: ['staff'] } };
-    const { ask, calls } = await federate({ a }, { auth: { basic_auth } });
+    const { ask, calls } = await federate({ a }, { auth: { basic_auth }, options_passthrough: true });
     expect((await ask('/x', { method: 'OPTIONS' })).status).toBe(403);
     expect(calls()).toEqual([]);
   });

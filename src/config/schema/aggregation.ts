@@ -39,7 +39,6 @@ export const endpoint = z.strictObject({
   join_only: z.boolean().default(false),
   join_concurrency: count.default(64),
   cache_ttl: duration.optional(),
-  idle_timeout: duration.optional(),
   health_path: healthPath.optional(),
   prefix: prefix.optional(),
   hide: z.array(glob).default([]),
@@ -60,6 +59,35 @@ const join = z.strictObject({
     .optional(),
 });
 
+const MAX_PARTS = 50;
+const partUrl = text.regex(/^\/(?![/\\])[^#\p{Cc}]*$/u, 'must be a path that starts with /, without #');
+
+const compositePart = z
+  .union([
+    partUrl,
+    z.strictObject({ get: partUrl, endpoint: text.optional(), required: z.boolean().default(false) }),
+  ])
+  .transform((part) =>
+    typeof part === 'string' ? { get: part, endpoint: undefined, required: false } : part,
+  );
+
+const composite = z.strictObject({
+  path: text.regex(
+    /^(?:\/(?:\{[\w-]+\}|[^/{}?#*\\\s]*))+$/,
+    'must be a path such as /home/{id}, in which a parameter is a whole segment',
+  ),
+  parts: z
+    .record(
+      text.regex(
+        /^(?!(?:query|caller)$)[\w-]+$/,
+        'must be a name of letters, digits, _ and -, other than query and caller',
+      ),
+      compositePart,
+    )
+    .refine((parts) => Object.keys(parts).length > 0, 'must hold a part')
+    .refine((parts) => Object.keys(parts).length <= MAX_PARTS, `must hold at most ${MAX_PARTS} parts`),
+});
+
 export const aggregation = z.strictObject({
   strategy: text.toLowerCase().default('keyed'),
   always: z.boolean().default(false),
@@ -72,6 +100,7 @@ export const aggregation = z.strictObject({
   max_depth: count.max(32, 'must be at most 32').default(4),
   openapi_refresh: duration.prefault('60s'),
   joins: z.array(join).default([]),
+  composites: z.array(composite).default([]),
   auto_join: z.boolean().default(true),
   schemas: z.record(text, z.enum(['unite', 'apart'])).default({}),
   relations: z.record(text, relation).default({}),

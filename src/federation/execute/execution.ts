@@ -18,7 +18,7 @@ export interface Execution {
   readonly maxJoinedSize: number;
   /** Calls take from it by themselves; copies of their answers must too. */
   readonly memory: MemoryBudget;
-  /** Holds the endpoint's gate, the deadline and `max_calls`. A failure marks the answer incomplete. */
+  /** Holds the endpoint's check, the deadline and `max_calls`. A failure marks the answer incomplete. */
   call(endpoint: string, request: PartRequest): Promise<Part>;
   /** Whether the caller could GET this canonical path on the route. Ask before each join. */
   mayGet(path: string): boolean;

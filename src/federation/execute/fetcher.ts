@@ -1,21 +1,27 @@
 import { isGood, type Part } from '../../aggregate/part.js';
-import { MemoryBudgetError } from '../../json/memory-budget.js';
-import { parseJson, stringifyJson } from '../../json/text.js';
-import { isJsonObject, ownValue, type Json } from '../../json/value.js';
+import { bytesOfCopy, MemoryBudgetError } from '../../json/memory-budget.js';
+import { parseJson } from '../../json/text.js';
+import { isJsonObject, ownValue, setValue, type Json, type JsonObject } from '../../json/value.js';
 import { escapeKey, joinUrlFor, type Batch, type JoinUrl, type Source } from '../model/source.js';
 import type { Execution } from './execution.js';
 import { keyIn } from './merge-owned.js';
 
-/** One key at one source. Its JSON is there once `load` has run, unless the join has failed. */
+/** One key at one source. Its value is there once `load` has run, unless the join has failed. */
 export interface Row {
   readonly source: Source;
-  json?: string;
+  value?: Json;
+  size?: Size;
+}
+
+interface Size {
+  characters: number;
+  values: number;
 }
 
 interface Wanted {
   row: Row;
   key: string;
-  target: JoinUrl;
+  url: JoinUrl;
 }
 
 type Call = () => Promise<void>;
@@ -23,62 +29,98 @@ type Call = () => Promise<void>;
 /** Common servers refuse a request line of 8 KB. */
 const MAX_KEYS_LENGTH = 6000;
 
+const isNotFound = (status: number): boolean => status === 404;
+
 /** The joins' calls for one request: each key once, in batches where the source takes them. */
 export class Fetcher {
   readonly #execution: Execution;
+  readonly #parts: readonly Part[];
   /** By endpoint and URL, which two sources may share. */
   readonly #rows = new Map<string, Row>();
-  readonly #wanted = new Map<Source, Wanted[]>();
+  /** The same rows by source and key, which spares building a URL for each of the many places that share a key. */
+  readonly #known = new Map<Source, Map<string, Row | undefined>>();
+  /** By endpoint and batch, so that two relations to one thing share their calls. */
+  readonly #wanted = new Map<string, Wanted[]>();
   #joinedSize = 0;
 
   /** `parts` answered the request itself, and a join that leads back to it reuses them. */
   constructor(execution: Execution, parts: readonly Part[]) {
     this.#execution = execution;
-    const { method, path, search } = execution.request;
-    for (const part of method === 'GET' ? parts : []) {
-      const source = { endpoint: part.endpoint.identifier, get: path + search };
-      this.#rows.set(`${source.endpoint} ${source.get}`, { source, json: jsonOf(part) });
-    }
+    this.#parts = parts;
   }
 
   /** Notes a key for the next `load`. Gives nothing for a key that can't be asked for. */
   want(source: Source, key: string): Row | undefined {
-    const target = joinUrlFor(source.get, escapeKey(key));
-    if (!target) return this.#refuse(source, 400, 'A key is not usable in a path.');
-    const id = `${source.endpoint} ${target.path}${target.search}`;
-    const known = this.#rows.get(id);
-    if (known) return known;
-    const row: Row = { source };
-    this.#rows.set(id, row);
-    if (!this.#execution.mayGet(target.path))
-      return this.#refuse(source, 403, 'You may not fetch a joined path.');
-    const wanted = this.#wanted.get(source) ?? [];
-    wanted.push({ row, key, target });
-    this.#wanted.set(source, wanted);
-    return row;
+    let byKey = this.#known.get(source);
+    if (!byKey) this.#known.set(source, (byKey = new Map<string, Row | undefined>()));
+    if (!byKey.has(key)) byKey.set(key, this.#rowFor(source, key));
+    return byKey.get(key);
   }
 
   async load(): Promise<void> {
-    const { maxCalls } = this.#execution;
-    // One call too many reports the limit; having thousands refused one by one would take seconds.
-    const calls = [...this.#wanted].flatMap(([source, wanted]) =>
-      this.#callsFor(source, wanted).slice(0, maxCalls + 1),
-    );
-    this.#wanted.clear();
-    await Promise.all(calls.map((call) => call()));
+    // A batch that lacks some keys may put them back, to be fetched one by one.
+    while (this.#wanted.size > 0) {
+      // One call too many reports the limit; having thousands refused one by one would take seconds.
+      const calls = [...this.#wanted].flatMap(([id, wanted]) =>
+        this.#callsFor(wanted, id.endsWith(' ')).slice(0, this.#execution.maxCalls + 1),
+      );
+      this.#wanted.clear();
+      await Promise.all(calls.map((call) => call()));
+    }
   }
 
   /** A copy of its own for each place, since further joins and `fields` may treat the places differently. */
   read(row: Row | undefined): Json | undefined {
-    if (row?.json === undefined) return undefined;
-    this.#joinedSize += row.json.length;
+    if (row?.value === undefined) return undefined;
+    const { characters, values } = (row.size ??= measure(row.value, { characters: 0, values: 0 }));
+    this.#joinedSize += characters;
     if (this.#joinedSize > this.#execution.maxJoinedSize)
       return this.#refuse(row.source, 503, 'The joins add more than max_body to the answer.');
+    return this.#withinBudget(row.source, () => {
+      this.#execution.memory.take(bytesOfCopy(characters, values));
+      return copyOf(row.value as Json);
+    });
+  }
+
+  #rowFor(source: Source, key: string): Row | undefined {
+    const url = joinUrlFor(source.get, escapeKey(key));
+    if (!url) return this.#refuse(source, 400, 'A key is not usable in a path.');
+    const id = `${source.endpoint} ${url.path}${url.search} ${source.envelope}`;
+    const known = this.#rows.get(id);
+    if (known) return known;
+    const row: Row = { source };
+    this.#rows.set(id, row);
+
+    const { method, path, search } = this.#execution.request;
+    const isRequestItself = method === 'GET' && url.path === path && url.search === search;
+    const own = isRequestItself
+      ? this.#parts.find(({ endpoint }) => endpoint.identifier === source.endpoint)
+      : undefined;
+    if (own) {
+      // Its parsed value is the answer by now, and is being filled in.
+      if (isGood(own))
+        row.value = this.#withinBudget(source, () =>
+          unwrap(parseJson(own.text || 'null', this.#execution.memory), source),
+        );
+      return row;
+    }
+    if (!this.#execution.mayGet(url.path))
+      return this.#refuse(source, 403, 'You may not fetch a joined path.');
+    this.#queue({ row, key, url }, source.batch?.get);
+    return row;
+  }
+
+  #queue(one: Wanted, batch = ''): void {
+    const id = `${one.row.source.endpoint} ${batch}`;
+    if (!this.#wanted.get(id)?.push(one)) this.#wanted.set(id, [one]);
+  }
+
+  #withinBudget(source: Source, make: () => Json): Json | undefined {
     try {
-      return parseJson(row.json, this.#execution.memory);
+      return make();
     } catch (error) {
       if (!(error instanceof MemoryBudgetError)) throw error;
-      return this.#refuse(row.source, 503, error.message);
+      return this.#refuse(source, 503, error.message);
     }
   }
 
@@ -87,44 +129,87 @@ export class Fetcher {
     return undefined;
   }
 
-  #get({ endpoint }: Source, target: JoinUrl): Promise<Part> {
-    return this.#execution.call(endpoint, { method: 'GET', ...target, needsJson: true });
+  #get({ endpoint }: Source, url: JoinUrl, handles?: (status: number) => boolean): Promise<Part> {
+    return this.#execution.call(endpoint, { method: 'GET', ...url, needsJson: true, isJoin: true, handles });
   }
 
-  #callsFor(source: Source, wanted: Wanted[]): Call[] {
-    const { batch } = source;
+  /** All of `wanted` go to one endpoint and, unless `isOneByOne`, share one batch. */
+  #callsFor(wanted: Wanted[], isOneByOne: boolean): Call[] {
     const alone =
-      ({ row, target }: Wanted): Call =>
+      ({ row, url }: Wanted): Call =>
       async () => {
-        row.json = jsonOf(await this.#get(source, target));
+        const part = await this.#get(row.source, url, row.source.role === 'extra' ? isNotFound : undefined);
+        if (isGood(part)) row.value = unwrap(part.value ?? null, row.source);
       };
-    if (!batch) return wanted.map(alone);
+    const source = wanted[0]?.row.source;
+    const batch = source?.batch;
+    if (isOneByOne || !batch || (batch.isGuessed && wanted.length === 1)) return wanted.map(alone);
+
     // A service splits the list after decoding it, and would take such a key for two.
     const splits = ({ key }: Wanted): boolean => escapeKey(key).includes(batch.separator.replace(',', '%2C'));
     const together = chunksOf(
       wanted.filter((it) => !splits(it)),
       batch,
     ).flatMap((chunk) => {
-      const target = joinUrlFor(batch.get, chunk.map(({ key }) => escapeKey(key)).join(batch.separator));
-      if (!target || !this.#execution.mayGet(target.path)) return chunk.map(alone);
-      return async () => this.#share(await this.#get(source, target), batch, chunk);
+      const url = joinUrlFor(batch.get, chunk.map(({ key }) => escapeKey(key)).join(batch.separator));
+      if (!url || !this.#execution.mayGet(url.path)) return chunk.map(alone);
+      // A list that refuses these keys may still serve each of them. One that is down is not asked a hundred times more.
+      const handles = (status: number): boolean => batch.isGuessed === true && status < 500 && status !== 429;
+      return async () => {
+        const part = await this.#get(source, url, handles);
+        if (isGood(part) || handles(part.status)) this.#share(part, batch, chunk);
+      };
     });
     return [...together, ...wanted.filter(splits).map(alone)];
   }
 
   #share(part: Part, batch: Batch, chunk: Wanted[]): void {
-    if (!isGood(part)) return;
     const found = new Map(rowsIn(part.value, batch).map((value) => [keyIn(value, batch.key), value]));
-    for (const { row, key } of chunk) {
-      row.json = found.has(key)
-        ? stringifyJson(found.get(key))
-        : this.#refuse(row.source, 404, 'A batch lacks a row.');
+    for (const one of chunk) {
+      const { row, key } = one;
+      if (found.has(key)) row.value = found.get(key);
+      else if (batch.isGuessed) this.#queue(one);
+      else if (row.source.role !== 'extra') this.#refuse(row.source, 404, 'A batch lacks a row.');
     }
   }
 }
 
-function jsonOf(part: Part): string | undefined {
-  return isGood(part) ? part.text || 'null' : undefined;
+/** An object with an id of its own is the thing, even if it has a property named like the envelope. */
+function unwrap(value: Json, { envelope, shape }: Source): Json {
+  if (envelope === undefined || !isJsonObject(value) || Object.hasOwn(value, 'id')) return value;
+  const inner = ownValue(value, envelope);
+  const isDeclared = (shape?.properties.size ?? 0) > 0;
+  return inner !== undefined && (isDeclared || (isJsonObject(inner) && Object.hasOwn(inner, 'id')))
+    ? inner
+    : value;
+}
+
+/** Adds about the length of the value's JSON, and its number of values, to `size`. */
+function measure(value: Json, size: Size): Size {
+  size.values++;
+  if (Array.isArray(value)) {
+    for (const item of value) measure(item, size);
+  } else if (isJsonObject(value)) {
+    for (const name of Object.keys(value)) {
+      size.characters += name.length + 3;
+      measure(value[name] as Json, size);
+    }
+  } else {
+    size.characters += String(value).length;
+  }
+  size.characters += 3;
+  return size;
+}
+
+function copyOf(value: Json): Json {
+  if (Array.isArray(value)) return value.map(copyOf);
+  if (!isJsonObject(value)) return value;
+  const copy: JsonObject = { ...value };
+  for (const name of Object.keys(copy)) {
+    const held = copy[name] as Json;
+    if (typeof held === 'object' && held !== null) setValue(copy, name, copyOf(held));
+  }
+  return copy;
 }
 
 function rowsIn(answer: Json | undefined, { rows }: Batch): Json[] {

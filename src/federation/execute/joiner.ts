@@ -1,35 +1,48 @@
 import { isJsonObject, ownValue, setValue, type Json, type JsonObject } from '../../json/value.js';
-import { keyText, type Source } from '../model/source.js';
-import type { Link, Step } from '../plan/plan.js';
-import { siblingsOf } from '../plan/selection.js';
+import type { Owner } from '../model/entities.js';
+import { keyText, siblingsOf, type Link, type Source } from '../model/source.js';
+import type { Step } from '../plan/plan.js';
 import type { Execution } from './execution.js';
 import type { Fetcher, Row } from './fetcher.js';
 import { keyIn, mergeOwned, type Offer, type OwnedMergeRules } from './merge-owned.js';
-import type { Provenance } from './provenance.js';
+import { isStub, type Provenance } from './provenance.js';
 
-/** The entities that hold a place, the nearest first. */
+/** The entities that hold an object, the nearest first. */
 interface Lineage {
   readonly name: string;
   readonly key: string;
   readonly parent: Lineage | undefined;
 }
 
-/** An object in the answer. */
 interface ObjectInAnswer {
   readonly object: JsonObject;
   readonly step: Step;
   readonly lineage: Lineage | undefined;
+  /** The gateway made it out of a bare key, so nothing in it is the sender's. */
+  readonly isMadeHere: boolean;
+}
+
+/** How asking an owner again, for rows that it sent itself, has gone in this request. */
+interface Trial {
+  asked: number;
+  hasAdded: boolean;
+  /** The rows that are asked for only if the first few gain something. */
+  waiting: (() => void)[];
 }
 
 /** A few entities that all name each other multiply at each level, in few calls and few bytes. */
 const MAX_PLACES = 100_000;
+const TRIAL_ROWS = 3;
 
 /** Walks an answer along a plan's steps and fills it in, one level of calls at a time. */
 export class Joiner {
+  /** Whether the answer differs from what the services sent. */
+  hasChanged = false;
   readonly #execution: Execution;
   readonly #fetcher: Fetcher;
   readonly #provenance: Provenance;
   readonly #rules: OwnedMergeRules;
+  readonly #trials = new Map<Owner, Trial>();
   #levelsLeft: number;
   /** The joins that were started, and the objects that were met in what they brought. */
   #places = 0;
@@ -45,64 +58,141 @@ export class Joiner {
   }
 
   async complete(answer: Json, root: Step, keyInPath: string | undefined): Promise<Json> {
-    const completed = this.#record(answer, root, undefined, keyInPath);
+    const completed = this.#visit(answer, root, undefined, keyInPath);
     while (this.#fills.length > 0) {
       const fills = this.#fills;
       this.#fills = [];
       this.#levelsLeft--;
       await this.#fetcher.load();
       for (const fill of fills) fill();
+      for (const { hasAdded, waiting } of this.#trials.values()) {
+        for (const ask of waiting.splice(0)) if (hasAdded) ask();
+      }
     }
     return completed;
   }
 
   /** Gives the value to stand at the place: a bare key becomes a stub, which is what the documents promise. */
-  #record(value: Json, step: Step, parent: Lineage | undefined, knownKey?: string): Json {
-    if (Array.isArray(value)) return value.map((item) => this.#record(item, step, parent));
+  #visit(value: Json, step: Step, parent: Lineage | undefined, knownKey?: string): Json {
+    if (Array.isArray(value)) return value.map((item) => this.#visit(item, step, parent));
     const { entity } = step;
-    const object = entity && keyText(value) !== undefined ? { [entity.key]: value } : value;
+    const isMadeHere = entity !== undefined && keyText(value) !== undefined && !staysScalar(value, step);
+    const object = isMadeHere ? { [entity.key]: value } : value;
     if (!isJsonObject(object)) return value;
+    this.hasChanged ||= isMadeHere;
     if (this.#levelsLeft < this.#execution.maxDepth) this.#places++;
     const key = entity && (keyIn(object, entity.key) ?? knownKey);
     const lineage = entity && key !== undefined ? { name: entity.name, key, parent } : parent;
-    const node = { object, step, lineage };
+    const node = { object, step, lineage, isMadeHere };
     if (lineage && lineage !== parent && (step.isNamed || !repeatsItself(lineage)))
       this.#fetch(node, lineage.key);
-    this.#descend(node, () => true);
+    this.#descend(node, undefined);
     return object;
   }
 
-  /** `isNew` tells the properties that have not been looked at yet. */
-  #descend(node: ObjectInAnswer, isNew: (name: string) => boolean): void {
+  /** `added` names the properties that have not been looked at yet. Absent: all. */
+  #descend(node: ObjectInAnswer, added: ReadonlySet<string> | undefined): void {
     const { object, step, lineage } = node;
-    const linked = step.links.filter((link) => isNew(link.from) && this.#link(node, link));
+    const linked = step.links.filter((link) => added?.has(link.from) !== false && this.#link(node, link));
     for (const [name, child] of step.children) {
       if (linked.some(({ into }) => into === name)) continue;
       const own = ownValue(object, name) ?? undefined;
       const value = own === undefined ? siblingKey(object, name, child) : own;
-      if (value === undefined || (own !== undefined && !isNew(name))) continue;
-      setValue(object, name, this.#record(value, child, lineage));
+      if (value === undefined || (own !== undefined && added?.has(name) === false)) continue;
+      setValue(object, name, this.#visit(value, child, lineage));
     }
   }
 
   #fetch(node: ObjectInAnswer, key: string): void {
-    const { object, step } = node;
-    if (this.#levelsLeft === 0) return;
-    const asked = this.#provenance
-      .fetchesFor(object, step)
-      .map(({ owner }) => ({ shape: owner.shape, row: this.#want(owner, key) }));
-    if (!asked.some(({ row }) => row)) return;
+    const { others, senders } = this.#provenance.ownersToAsk(node.object, node.step);
+    const [first] = [...others, ...senders];
+    if (!first || !this.#mayGoDeeper(first, node.step.isIncluded)) return;
+    if (others.length > 0) this.#ask(node, key, others);
+    for (const owner of senders) {
+      const trial = this.#trials.get(owner) ?? { asked: 0, hasAdded: false, waiting: [] };
+      this.#trials.set(owner, trial);
+      const ask = (): void => this.#ask(node, key, [owner], trial);
+      if (trial.hasAdded || trial.asked++ < TRIAL_ROWS) ask();
+      else trial.waiting.push(ask);
+    }
+  }
+
+  #ask(node: ObjectInAnswer, key: string, owners: readonly Owner[], trial?: Trial): void {
+    const rows = owners.map((owner) => this.#want(owner, key));
+    if (!rows.some(Boolean)) return;
+    const { object, step, isMadeHere } = node;
+    const wasStub = isStub(object, step);
     this.#fills.push(() => {
-      const offers = asked.flatMap(({ shape, row }): Offer[] => {
-        const value = this.#read(row, step);
-        if (isJsonObject(value)) return [{ value, shape }];
-        if (row && value !== undefined)
-          this.#execution.fail(row.source.endpoint, 502, 'A join gave no object.');
-        return [];
+      const offers = this.#offersOf(owners, rows, step).filter(({ value, source }) => {
+        if (!isJsonObject(value)) this.#execution.fail(source.endpoint, 502, 'A join gave no object.');
+        return isJsonObject(value);
       });
-      const added = adopt(object, mergeOwned(offers, this.#rules), offers);
-      this.#descend(node, (name) => added.has(name));
+      const added = fillGaps(
+        object,
+        mergeOwned(offers, this.#rules),
+        (held) => isMadeHere || (wasStub && held === null),
+      );
+      if (added.size === 0) return;
+      this.hasChanged = true;
+      if (trial) trial.hasAdded = true;
+      // A stub's key has been followed already, whichever spelling it has now.
+      if (step.entity) added.delete(step.entity.key);
+      this.#descend(node, added);
     });
+  }
+
+  /** Whether the object has a key, or a list of keys, to join by. */
+  #link({ object, step, lineage }: ObjectInAnswer, { from, into, sources }: Link): boolean {
+    const held = ownValue(object, from) ?? null;
+    const child = step.children.get(into);
+    const isInPlace = from === into;
+    const given = isInPlace ? null : (ownValue(object, into) ?? null);
+    if ((!Array.isArray(held) && keyText(held) === undefined) || (given !== null && !isJsonObject(given)))
+      return false;
+    if (!sources[0] || !this.#mayGoDeeper(sources[0], step.included.has(into))) return isInPlace;
+    const keys = Array.isArray(held) ? held : [held];
+    const rows = keys.map((value) => {
+      const key = keyText(value);
+      return key === undefined ? [] : sources.map((source) => this.#want(source, key));
+    });
+    this.#fills.push(() => {
+      const values = rows.map((own, index) => {
+        const offers = this.#offersOf(sources, own, child);
+        // A key that gives way to its thing stays where the join fails, so that nothing is lost.
+        if (offers.length === 0) return isInPlace ? keys[index] : undefined;
+        const value = offers.length === 1 ? (offers[0]?.value ?? null) : mergeOwned(offers, this.#rules);
+        if (isJsonObject(given)) fillGaps(given, value, () => false);
+        return child ? this.#visit(given ?? value, child, lineage) : (given ?? value);
+      });
+      const value = Array.isArray(held) ? values.map((item) => item ?? null) : values[0];
+      if (value === undefined || (given !== null && Array.isArray(value))) return;
+      setValue(object, into, value);
+      this.hasChanged = true;
+    });
+    return true;
+  }
+
+  /** What the sources brought for one key. Nothing, if the one that holds the key did not serve it. */
+  #offersOf(
+    sources: readonly Source[],
+    rows: readonly (Row | undefined)[],
+    step: Step | undefined,
+  ): (Offer & { source: Source })[] {
+    if (sources.some(({ role }, index) => role === 'holder' && rows[index]?.value === undefined)) return [];
+    return sources.flatMap((source, index) => {
+      const row = rows[index];
+      // The joins that are under way get room of their own, or none of them would be filled in.
+      const value = row && this.#hasRoom(source, 3 * MAX_PLACES) ? this.#fetcher.read(row) : undefined;
+      if (step) this.#provenance.note(value, step, source.endpoint);
+      return value === undefined ? [] : { value, shape: source.shape, source };
+    });
+  }
+
+  /** An endless chain of stubs just ends at `max_depth`, but what the client asked for by name is then missing. */
+  #mayGoDeeper({ endpoint }: Source, isAskedFor: boolean): boolean {
+    if (this.#levelsLeft > 0) return true;
+    if (isAskedFor) this.#execution.fail(endpoint, 503, 'The joins go deeper than max_depth.');
+    return false;
   }
 
   #hasRoom({ endpoint }: Source, limit: number): boolean {
@@ -116,31 +206,12 @@ export class Joiner {
     this.#places++;
     return this.#fetcher.want(source, key);
   }
+}
 
-  #read(row: Row | undefined, step: Step | undefined): Json | undefined {
-    // The joins that are under way get room of their own, or none of them would be filled in.
-    if (row && !this.#hasRoom(row.source, 3 * MAX_PLACES)) return undefined;
-    const value = this.#fetcher.read(row);
-    if (row && step) this.#provenance.note(value, step, row.source.endpoint);
-    return value;
-  }
-
-  /** Whether the object has a key, or a list of keys, to join by. */
-  #link({ object, step, lineage }: ObjectInAnswer, { from, into, source }: Link): boolean {
-    const held = ownValue(object, from);
-    if (this.#levelsLeft === 0 || (!Array.isArray(held) && keyText(held) === undefined)) return false;
-    const rows = [held].flat().map((value): Row | undefined => {
-      const key = keyText(value);
-      return key === undefined ? undefined : this.#want(source, key);
-    });
-    this.#fills.push(() => {
-      const child = step.children.get(into);
-      const values = rows.map((row) => this.#read(row, child));
-      const value = Array.isArray(held) ? values.map((item) => item ?? null) : values[0];
-      if (value !== undefined) setValue(object, into, child ? this.#record(value, child, lineage) : value);
-    });
-    return true;
-  }
+function staysScalar(value: Json, { keptScalars }: Step): boolean {
+  return keptScalars.some(
+    (type) => (type === 'string') === (typeof value === 'string') && type !== 'boolean',
+  );
 }
 
 function repeatsItself({ name, key, parent }: Lineage): boolean {
@@ -157,17 +228,16 @@ function siblingKey(object: JsonObject, name: string, step: Step): Json | undefi
 }
 
 /**
- * Adds what was fetched to a stub, and gives the names that were set. An owner's scalar replaces the
- * stub's copy; the stub's objects and arrays stay, since joins inside them are already under way.
+ * Adds the fetched properties that the object lacks, and gives their names. What the sender gave stays, since an
+ * order's price is not today's price. `isGap` tells the values that the sender did not mean.
  */
-function adopt(stub: JsonObject, fetched: Json, offers: Offer[]): Set<string> {
+function fillGaps(object: JsonObject, fetched: Json, isGap: (held: Json) => boolean): Set<string> {
   const added = new Set<string>();
-  for (const [name, value] of Object.entries(isJsonObject(fetched) ? fetched : {})) {
-    const held = ownValue(stub, name) ?? null;
-    const isReplaceable = held !== null && value !== null && !isJsonObject(held) && !Array.isArray(held);
-    if (held !== null && !(isReplaceable && offers.some(({ shape }) => shape?.properties.has(name))))
-      continue;
-    setValue(stub, name, value);
+  if (!isJsonObject(fetched)) return added;
+  for (const name of Object.keys(fetched)) {
+    const [held, value] = [ownValue(object, name), fetched[name] as Json];
+    if (held !== undefined && (value === null || !isGap(held))) continue;
+    setValue(object, name, value);
     added.add(name);
   }
   return added;

@@ -1,4 +1,5 @@
 import { isJsonObject, ownValue, type Json, type JsonObject } from '../../json/value.js';
+import type { Owner } from '../model/entities.js';
 import type { Step } from '../plan/plan.js';
 import type { OwnedMergeRules } from './merge-owned.js';
 
@@ -25,21 +26,24 @@ export class Provenance {
     return { ...rules, onMerged };
   }
 
-  /** The fetches that could add something to an entity. */
-  fetchesFor(object: JsonObject, step: Step): Step['fetches'] {
-    if (isStub(object, step)) return step.fetches;
-    const senders = this.#senders.get(object) ?? [];
-    return step.fetches.filter(({ owner, wanted }) => {
-      const lacking = wanted.filter((name) => !Object.hasOwn(object, name));
+  /** The owners that could add something to an entity. `senders` are those that sent it themselves. */
+  ownersToAsk(object: JsonObject, step: Step): Record<'others' | 'senders', Owner[]> {
+    const owners: Record<'others' | 'senders', Owner[]> = { others: [], senders: [] };
+    const isBare = step.fetches.length > 0 && isStub(object, step);
+    const senders = this.#senders.get(object);
+    for (const { owner, wanted } of step.fetches) {
+      const isSender = senders?.includes(owner.endpoint) === true;
       // What an owner leaves out it doesn't have, unless its own schema says that it must.
-      return senders.includes(owner.endpoint)
-        ? lacking.some((name) => owner.shape.required.includes(name))
-        : lacking.length > 0;
-    });
+      const lacks = (name: string): boolean =>
+        !Object.hasOwn(object, name) && (!isSender || owner.shape.required.includes(name));
+      if (isBare) owners.others.push(owner);
+      else if (wanted.some(lacks)) owners[isSender ? 'senders' : 'others'].push(owner);
+    }
+    return owners;
   }
 }
 
 /** Jackson and Pydantic write null for each property that a stub doesn't set. */
-function isStub(object: JsonObject, { entity }: Step): boolean {
+export function isStub(object: JsonObject, { entity }: Step): boolean {
   return Object.keys(object).every((name) => name === entity?.key || object[name] === null);
 }

@@ -1,7 +1,9 @@
-import { fieldsOf, group } from '../../openapi/fields.js';
-import type { Declaration, FederatedOperation } from './operations.js';
+import { group } from '../../openapi/fields.js';
+import { fold, withoutSuffix } from '../../openapi/words.js';
+import type { BatchFinder } from './batches.js';
+import { needsMore, type Declaration, type FederatedOperation } from './operations.js';
 import type { Shape } from './shapes.js';
-import type { Batch, Source } from './source.js';
+import { templateOf, withRoles, type Source } from './source.js';
 
 /** A named schema that can be fetched by its key. */
 export interface Entity {
@@ -29,10 +31,6 @@ interface Candidate {
   rank: number;
 }
 
-const DEFAULT_BATCH_SIZE = 100;
-const DELIMITERS: Record<string, string> = { spaceDelimited: '%20', pipeDelimited: '%7C' };
-/** What code generators and their users put after a thing's name, as in `ProductDto`. */
-const NAME_SUFFIX = /(?<=.)(dto|out|output|read|public|response|resource|model|schema)$/;
 const KEYED_PATH = /^([^{}]*\/)\{([^{}/]+)\}(\/?)$/;
 
 /** `endpoints` gives the config order, and `schemaNames` all of the merged document's names. */
@@ -40,12 +38,10 @@ export function findEntities(
   operations: readonly FederatedOperation[],
   endpoints: readonly string[],
   schemaNames: readonly string[],
+  findBatch: BatchFinder,
 ): Map<string, Entity> {
   const reads = operations.filter(({ method }) => method === 'GET');
   const names = new Set(schemaNames.map(fold));
-  const batched = reads.filter(({ declarations }) =>
-    declarations.some(({ operation }) => operation['x-batch']),
-  );
   const candidates = group(reads.flatMap((operation) => candidatesOf(operation, names)));
   return new Map(
     [...candidates].map(([name, all]) => {
@@ -54,14 +50,10 @@ export function findEntities(
       const lookupKey = all.some((candidate) => candidate.key === key) ? key : best.key;
       const owners = endpoints
         .flatMap((id) => all.find((it) => it.declaration.endpoint === id && it.key === lookupKey) ?? [])
-        .map((candidate) => ownerOf(candidate, key, batched));
-      return [name, { name, key, owners }];
+        .map((candidate) => ownerOf(candidate, key, findBatch));
+      return [name, { name, key, owners: withRoles(owners, key) }];
     }),
   );
-}
-
-function fold(name: string): string {
-  return name.toLowerCase().replaceAll(/[_.-]/g, '');
 }
 
 function markedKeyOf({
@@ -79,7 +71,7 @@ function candidatesOf(operation: FederatedOperation, schemaNames: Set<string>): 
   return operation.declarations.flatMap((declaration): [string, Candidate][] => {
     const { name, isList, properties } = declaration.shape;
     if (name === undefined || isList || properties.size === 0 || needsMore(declaration, parameter)) return [];
-    const thing = fold(name).replace(NAME_SUFFIX, '');
+    const thing = withoutSuffix(name);
     const isOwnId = fold(name).endsWith(stem) || thing.endsWith(stem);
     // `GET /latest-review/{user_id}` answers a Review, but not the one with that id.
     if (!isOwnId && namesake === undefined && schemaNames.has(stem)) return [];
@@ -94,49 +86,22 @@ function candidatesOf(operation: FederatedOperation, schemaNames: Set<string>): 
   });
 }
 
-/** A join can fill in one parameter. Headers may come from the config. */
-function needsMore({ parameters }: Declaration, given: string): boolean {
-  return parameters.some((it) => it.required && it.in !== 'header' && it.name !== given);
-}
-
 function ownerOf(
   { operation, declaration, namesKey }: Candidate,
   key: string,
-  batched: FederatedOperation[],
+  findBatch: BatchFinder,
 ): Owner {
   const { endpoint, shape } = declaration;
-  const [found] = batched.flatMap((list) => {
-    const own = list.declarations.find((it) => it.endpoint === endpoint);
-    const batch = own && batchOf(list.path, own, shape.name, key);
-    return batch ? [{ list, batch }] : [];
-  });
-  const get = operation.path.replace(KEYED_PATH, '$1{key}$3');
-  return { endpoint, get, shape, batch: found?.batch, byKey: operation, byKeys: found?.list, namesKey };
-}
-
-function batchOf(
-  path: string,
-  list: Declaration,
-  entity: string | undefined,
-  key: string,
-): Batch | undefined {
-  const { parameter: name, max } = fieldsOf(list.operation['x-batch']);
-  if (typeof name !== 'string' || needsMore(list, name)) return undefined;
-  const holdsRows = (shape: Shape): boolean => shape.isList && shape.name === entity;
-  const rows = list.shape.isList
-    ? undefined
-    : [...list.shape.properties].find(([, it]) => holdsRows(it))?.[0];
-  if (rows === undefined && !holdsRows(list.shape)) return undefined;
-  const parameter = list.parameters.find((it) => it.name === name);
-  const { style = 'form', explode = style === 'form', schema } = parameter ?? {};
-  const inPath = parameter?.in === 'path';
-  const assignment = `${encodeURIComponent(name)}=`;
-  const repeats = explode && !inPath && schema?.type !== 'string';
+  const found = findBatch({ endpoint, path: operation.path, shape, key });
+  // A list that merely takes keys may hold stubs, so only one marked `x-batch` counts as the service's last word.
+  const byKeys = found?.batch.isGuessed ? undefined : found?.list;
   return {
-    get: inPath ? path.replace(`{${name}}`, '{keys}') : `${path}?${assignment}{keys}`,
-    separator: repeats ? `&${assignment}` : (DELIMITERS[style] ?? ','),
-    key,
-    max: Number(max) >= 1 ? Math.floor(Number(max)) : DEFAULT_BATCH_SIZE,
-    rows,
+    endpoint,
+    get: templateOf(operation.path),
+    shape,
+    batch: found?.batch,
+    byKey: operation,
+    byKeys,
+    namesKey,
   };
 }

@@ -1,5 +1,6 @@
 import { unescape } from 'node:querystring';
-import { readingsOf } from '../../routing/paths.js';
+import { methods, type Parameter } from '../../openapi/types.js';
+import { escapeUnprintable, readingsOf } from '../../routing/paths.js';
 import type { FederatedOperation } from './operations.js';
 
 /** Each segment as the fixed texts around its parameters: `{name}.json` is `['', '.json']`. */
@@ -14,31 +15,88 @@ interface Entry {
 
 /** Finds the operation that a request names. */
 export class PathIndex {
-  private readonly byMethod = new Map<string, Entry[]>();
+  /** By method and number of segments, as in `GET 3`. */
+  private readonly byLength = new Map<string, Entry[]>();
+  /** The operations whose last parameter takes slashes, the longest first. */
+  private readonly openEnded: Entry[];
 
   constructor(operations: Iterable<FederatedOperation>) {
-    for (const operation of operations) {
-      const { method, path } = operation;
-      const entries = this.byMethod.get(method) ?? [];
-      entries.push({ operation, template: parse(path), folded: parse(readingsOf(path).at(-1) ?? path) });
-      this.byMethod.set(method, entries);
+    const entries = [...operations]
+      .map((operation) => ({
+        operation,
+        template: parse(operation.path),
+        folded: parse(readingsOf(operation.path).at(-1) ?? operation.path),
+      }))
+      .map((entry) => ({ entry, rank: rankOf(entry.template) }))
+      .sort((one, other) => one.rank.localeCompare(other.rank))
+      .map(({ entry }) => entry);
+    for (const entry of entries) {
+      for (const length of new Set([entry.template.length, entry.folded.length])) {
+        const key = `${entry.operation.method} ${length}`;
+        if (!this.byLength.get(key)?.push(entry)) this.byLength.set(key, [entry]);
+      }
     }
-    for (const entries of this.byMethod.values()) {
-      entries.sort((one, other) => rankOf(one.template).localeCompare(rankOf(other.template)));
-    }
+    this.openEnded = entries
+      .filter(({ operation }) => takesSlashes(operation))
+      .sort((one, other) => other.template.length - one.template.length);
   }
 
   find(method: string, path: string): FederatedOperation | undefined {
     const segments = segmentsOf(path);
-    return this.byMethod.get(method)?.find(({ template }) => fits(template, segments))?.operation;
+    const exact = this.byLength
+      .get(`${method} ${segments.length}`)
+      ?.find(({ template }) => fits(template, segments));
+    if (exact) return exact.operation;
+    const open = this.openEnded.find(
+      ({ operation, template }) =>
+        operation.method === method && fits(template, segments.slice(0, template.length)),
+    );
+    if (!open) return undefined;
+    // `/files/a/META` must not slip past a declared `/files/{name}/meta` as the file a/META.
+    const lookalike = this.lookalikeOf(method, path);
+    return lookalike && lookalike !== open.operation ? undefined : open.operation;
   }
 
-  /** Whether some server would take the path for a declared one: in other case, with a last slash, and so on. */
-  resembles(method: string, path: string): boolean {
-    const readings = readingsOf(path).map(segmentsOf);
-    const entries = this.byMethod.get(method) ?? [];
-    return entries.some(({ folded }) => readings.some((segments) => fits(folded, segments)));
+  /** The operation that some server would take the path for: in other case, with a last slash, and so on. */
+  lookalikeOf(method: string, path: string): FederatedOperation | undefined {
+    for (const segments of readingsOf(path).map(segmentsOf)) {
+      const entry = this.byLength
+        .get(`${method} ${segments.length}`)
+        ?.find(({ folded }) => fits(folded, segments));
+      if (entry) return entry.operation;
+    }
+    return undefined;
   }
+
+  /** The path as it is declared, if it differs from that only in letter case or a last slash. */
+  respell(method: string, path: string): string | undefined {
+    const operation = this.lookalikeOf(method, path);
+    const given = path.replace(/(?<=.)\/$/, '').split('/');
+    const segments = operation?.path.split('/').map((declared, at) => {
+      const written = given[at] ?? '';
+      // A browser reads a backslash as a slash, and `/\host` as another site.
+      if (declared.includes('{')) return written.replaceAll('\\', '%5C');
+      return unescape(written).toLowerCase() === declared.toLowerCase()
+        ? escapeUnprintable(declared)
+        : written;
+    });
+    const spelled = segments?.join('/');
+    const isWhole = segments !== undefined && segments.length >= given.length && spelled !== path;
+    return isWhole && spelled !== undefined && this.find(method, spelled) === operation ? spelled : undefined;
+  }
+
+  /** The methods that are declared for a path. */
+  methodsAt(path: string): string[] {
+    return methods.map((method) => method.toUpperCase()).filter((method) => this.find(method, path));
+  }
+}
+
+function takesSlashes({ path, declarations }: FederatedOperation): boolean {
+  const name = /\/\{([^{}]+)\}$/.exec(path)?.[1];
+  if (name === undefined) return false;
+  const isMarked = (it: Parameter): boolean =>
+    it.in === 'path' && it.name === name && it['x-multi-segment'] === true;
+  return /path$/i.test(name) || declarations.every(({ parameters }) => parameters.some(isMarked));
 }
 
 function segmentsOf(path: string): string[] {

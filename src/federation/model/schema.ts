@@ -1,7 +1,15 @@
+import type { AggregationSettings } from '../../config/schema/aggregation.js';
+import type { RouteSettings } from '../../config/schema/route.js';
+import { referencesIn } from '../../openapi/references.js';
+import { lookupIn, referencedName } from '../../openapi/resolve.js';
 import type { MergedApi } from '../../openapi/types.js';
+import { AddressBook } from './addresses.js';
+import { createBatchFinder } from './batches.js';
 import { findEntities, type Entity } from './entities.js';
+import { checkJoins } from './joins.js';
 import { readOperations, type FederatedOperation } from './operations.js';
 import { PathIndex } from './path-index.js';
+import { findRelations, type Relations } from './relations.js';
 import type { Shape } from './shapes.js';
 
 /** The merged documents, in the form that planning needs. It never changes. */
@@ -11,17 +19,59 @@ export interface FederatedSchema {
   readonly operations: ReadonlyMap<string, FederatedOperation>;
   readonly paths: PathIndex;
   readonly entities: ReadonlyMap<string, Entity>;
+  readonly relations: Relations;
+  /** The schemas that some service refers to without defining them. */
+  readonly borrowed: ReadonlySet<string>;
+  /** From merging, and for settings that the documents don't bear out. */
+  readonly warnings: readonly string[];
 }
 
-export function buildSchema(api: MergedApi): FederatedSchema {
-  const operations = readOperations(api);
+/** The settings of a route that bear on its schema, as plain data. */
+export interface SchemaSettings extends Pick<AggregationSettings, 'relations' | 'joins'> {
+  /** The `prefix` of each endpoint that has one. */
+  readonly prefixes: ReadonlyMap<string, string>;
+}
+
+export function schemaSettingsOf({
+  aggregation,
+  aggregate_endpoints: endpoints,
+}: RouteSettings): SchemaSettings {
+  const prefixes = new Map(
+    endpoints.flatMap(({ identifier, prefix }) => (prefix ? [[identifier, prefix] as const] : [])),
+  );
+  return { relations: aggregation.relations, joins: aggregation.joins, prefixes };
+}
+
+export function buildSchema(
+  api: MergedApi,
+  settings: SchemaSettings = { relations: {}, joins: [], prefixes: new Map() },
+): FederatedSchema {
+  const byLabel = readOperations(api);
+  const operations = [...byLabel.values()];
+  const reads = operations.filter(({ method }) => method === 'GET');
+  const findBatch = createBatchFinder(reads);
   const schemaNames = Object.keys(api.document.components.schemas ?? {});
+  const entities = findEntities(operations, [...api.services.keys()], schemaNames, findBatch);
+  const book = new AddressBook(reads, settings.prefixes, findBatch);
+  const relations = findRelations({ operations, entities, book, configured: settings.relations });
+  const warnings = [...api.warnings, ...relations.warnings, ...checkJoins(settings.joins, reads)];
   return {
     api,
-    operations,
-    paths: new PathIndex(operations.values()),
-    entities: findEntities([...operations.values()], [...api.services.keys()], schemaNames),
+    operations: byLabel,
+    paths: new PathIndex(operations),
+    entities,
+    relations,
+    borrowed: borrowedIn(api),
+    warnings,
   };
+}
+
+function borrowedIn({ services }: MergedApi): Set<string> {
+  if (services.size < 2) return new Set();
+  const refs = [...services.values()].flatMap((view) =>
+    referencesIn(view, 'document').filter((ref) => !lookupIn(view)(ref)),
+  );
+  return new Set(refs.map(referencedName));
 }
 
 export function entityOf({ entities }: FederatedSchema, shape: Shape | undefined): Entity | undefined {

@@ -7,8 +7,16 @@ import type { Schema } from '../../openapi/types.js';
 export interface Shape {
   /** The name of the schema, if it has one and is not that of a scalar. */
   readonly name: string | undefined;
+  /** The same for all shapes of one named schema. An inline schema has one of its own. */
+  readonly identity: string;
+  /** As it is written, with the array around it. */
+  readonly schema: Schema;
   readonly isList: boolean;
   readonly isScalar: boolean;
+  /** The scalar types that it names, also beside an object, as in `anyOf: [string, Customer]`. */
+  readonly scalarTypes: readonly string[];
+  readonly format: string | undefined;
+  readonly isEnum: boolean;
   /** It may hold properties that it doesn't name. */
   readonly isOpen: boolean;
   /** Its `x-key`. */
@@ -18,17 +26,19 @@ export interface Shape {
   readonly properties: ReadonlyMap<string, Shape>;
 }
 
-export type ShapeReader = (schema: Schema) => Shape;
+/** `scope` names where an inline schema stands. A tag and a category may both be `{id, name}`, and are still two things. */
+export type ShapeReader = (schema: Schema, scope: string) => Shape;
 
 const MAX_LIST_NESTING = 8;
 
-/** Properties are read when first used and equal schemas share a shape, so recursive schemas end. */
+/** Properties are read when first used, and equal schemas share a shape, so recursive schemas end. */
 export function createShapeReader(lookup: Lookup): ShapeReader {
   const known = new Map<string, Shape>();
 
-  function read(schema: Schema): Shape {
-    const id = JSON.stringify(schema);
-    const shape = known.get(id) ?? describe(schema);
+  function read(schema: Schema, scope: string): Shape {
+    const text = JSON.stringify(schema);
+    const id = text.includes('"properties"') ? `${scope}\n${text}` : text;
+    const shape = known.get(id) ?? describe(schema, scope);
     known.set(id, shape);
     return shape;
   }
@@ -36,27 +46,39 @@ export function createShapeReader(lookup: Lookup): ShapeReader {
   function choicesOf(schema: Schema): { written: Schema; flat: Schema }[] {
     return variantsOf(schema, lookup)
       .map((written) => ({ written, flat: flattenSchema(written, lookup) }))
-      .filter(({ flat }) => typesOf(flat).every((type) => type === 'object' || type === 'array'))
       .filter(({ flat }) => String(flat.type) !== 'null');
   }
 
-  function describe(schema: Schema): Shape {
+  function describe(schema: Schema, scope: string): Shape {
     let item = schema;
-    let choices = choicesOf(item);
+    let all = choicesOf(item);
+    const names = namesIn(schema);
     for (let depth = 0; depth < MAX_LIST_NESTING; depth++) {
-      const list = choices.find(({ flat }) => typesOf(flat).includes('array'));
+      const list = all.find(({ flat }) => isStructure(flat) && typesOf(flat).includes('array'));
       if (!list) break;
       item = list.flat.items ?? {};
-      choices = choicesOf(item);
+      all = choicesOf(item);
+      names.push(...namesIn(list.written), ...namesIn(item));
     }
+    const choices = all.filter(({ flat }) => isStructure(flat));
+    const scalars = all.map(({ flat }) => flat).filter((flat) => !isStructure(flat));
     const flats = choices.map(({ flat }) => flat);
     const [sole] = choices.length === 1 ? choices : [];
     const markedKey = flattenSchema(item, lookup)['x-key'] ?? sole?.flat['x-key'];
+    const name = choices.length === 0 ? undefined : (nameOf(item) ?? (sole && nameOf(sole.written)));
+    const innerScope =
+      name ?? ([...names, ...choices.flatMap(({ written }) => namesIn(written))].join('|') || scope);
+    const format = scalars[0]?.format;
     let properties: Map<string, Shape> | undefined;
     return {
-      name: choices.length === 0 ? undefined : (nameOf(item) ?? (sole && nameOf(sole.written))),
+      name,
+      identity: name ?? `#${known.size}`,
+      schema,
       isList: item !== schema,
       isScalar: choices.length === 0,
+      scalarTypes: scalars.flatMap(typesOf),
+      format: typeof format === 'string' ? format : undefined,
+      isEnum: scalars.some((flat) => flat.enum !== undefined || flat.const !== undefined),
       isOpen: flats.some(isOpen),
       markedKey: typeof markedKey === 'string' ? markedKey : undefined,
       required: sole?.flat.required ?? [],
@@ -65,7 +87,7 @@ export function createShapeReader(lookup: Lookup): ShapeReader {
           flats
             .flatMap((flat) => Object.entries(flat.properties ?? {}))
             .filter(([, property]) => property.writeOnly !== true)
-            .map(([name, property]) => [name, read(property)]),
+            .map(([key, property]) => [key, read(property, innerScope)]),
         ));
       },
     };
@@ -74,14 +96,49 @@ export function createShapeReader(lookup: Lookup): ShapeReader {
   return read;
 }
 
+/** Whether it is an object or an array, or does not say. */
+function isStructure(flat: Schema): boolean {
+  return typesOf(flat).every((type) => type === 'object' || type === 'array');
+}
+
 function isOpen({ properties, additionalProperties, patternProperties }: Schema): boolean {
   return (
     !properties || additionalProperties === true || [additionalProperties, patternProperties].some(isFields)
   );
 }
 
+function namesIn({ $ref, allOf = [] }: Schema): string[] {
+  return $ref === undefined ? allOf.flatMap(namesIn) : [referencedName($ref)];
+}
+
 function nameOf({ $ref, allOf = [] }: Schema): string | undefined {
   if ($ref !== undefined) return referencedName($ref);
   const names = allOf.flatMap((part) => nameOf(part) ?? []);
   return names.length === 1 ? names[0] : undefined;
+}
+
+const PAGE_PROPERTY = /^(?:data|items|results?|content|records|rows|values?|list|docs|entries|elements)$/i;
+
+/** Whether the object is a thing with an id of its own, and not a wrapper around things. */
+export function hasId({ properties }: Shape): boolean {
+  return [...properties.keys()].some((name) => /^_?id$/i.test(name));
+}
+
+/** The property of a page, such as `{data: [...], count: 2}`, that holds its rows. */
+export function rowsProperty(page: Shape): string | undefined {
+  if (page.isList || hasId(page)) return undefined;
+  const lists = [...page.properties]
+    .filter(([, it]) => it.isList && it.properties.size > 0)
+    .map(([name]) => name);
+  return lists.find((name) => PAGE_PROPERTY.test(name)) ?? (lists.length === 1 ? lists[0] : undefined);
+}
+
+/** The rows of a list or of a page. */
+export function rowsOf(shape: Shape): Shape | undefined {
+  return shape.isList ? shape : shape.properties.get(rowsProperty(shape) ?? '');
+}
+
+/** Stricter than `rowsOf`: a user whose only property is a list of reviews is no page. */
+export function isPage(shape: Shape): boolean {
+  return shape.isList || PAGE_PROPERTY.test(rowsProperty(shape) ?? '');
 }

@@ -10,6 +10,47 @@ export interface Source {
   readonly batch?: Batch;
   /** What the service declares of the value. */
   readonly shape?: Shape;
+  /** The property that holds the value, if the service wraps it. */
+  readonly envelope?: string;
+  readonly role?: Role;
+}
+
+/**
+ * Where just one of several services declares a thing's key, that one is its `holder` and says whether it exists.
+ * The others are `extra`: their 404 only means that they have nothing to add.
+ */
+export type Role = 'holder' | 'extra';
+
+export function withRoles<Entry extends { readonly shape?: Shape }>(
+  entries: readonly Entry[],
+  key: string | undefined,
+): (Entry & { role?: Role })[] {
+  const holders = entries.filter(
+    ({ shape }) => key !== undefined && !shape?.isList && shape?.properties.has(key),
+  );
+  if (entries.length < 2 || holders.length !== 1) return [...entries];
+  return entries.map((entry) => ({ ...entry, role: entry === holders[0] ? 'holder' : 'extra' }));
+}
+
+/** A join by a key in the answer: from the config, or a relation that was found. */
+export interface Link {
+  /** The properties that lead to the object with the key. */
+  readonly path: readonly string[];
+  readonly from: string;
+  readonly into: string;
+  /** What they bring is merged. */
+  readonly sources: readonly Source[];
+  readonly shape?: Shape;
+}
+
+/** The properties that may hold an entity's key in its stead. */
+export function siblingsOf(name: string): string[] {
+  return [`${name}_id`, `${name}Id`];
+}
+
+/** An OpenAPI path with one parameter, as a source's `get`. */
+export function templateOf(path: string): string {
+  return path.replace(/\{[^{}]+\}/, '{key}');
 }
 
 export interface Batch {
@@ -22,6 +63,8 @@ export interface Batch {
   readonly max: number;
   /** The property that holds the rows when they come in an envelope. Default: its first array. */
   readonly rows?: string;
+  /** No document says that it returns every key: it may be paged, or refuse. What it lacks is fetched one by one. */
+  readonly isGuessed?: boolean;
 }
 
 export interface JoinUrl {

@@ -28,6 +28,13 @@ export function parseNames(control: 'include' | 'fields', text: string): NameTre
   return root;
 }
 
+/** The reverse of `parseNames`. */
+export function spellNames(tree: NameTree, prefix = ''): string {
+  return [...tree]
+    .map(([name, below]) => (below.size === 0 ? prefix + name : spellNames(below, `${prefix}${name}.`)))
+    .join(',');
+}
+
 /** Removes what `fields` doesn't name, in place. */
 export function prune(value: Json | undefined, fields: NameTree): void {
   if (fields.size === 0) return;

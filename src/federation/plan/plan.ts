@@ -2,17 +2,8 @@ import type { Owner } from '../model/entities.js';
 import type { FederatedOperation } from '../model/operations.js';
 import type { FederatedSchema } from '../model/schema.js';
 import type { Shape } from '../model/shapes.js';
-import type { Source } from '../model/source.js';
+import type { Link, Role } from '../model/source.js';
 import type { NameTree } from './names.js';
-
-/** A join from the config. */
-export interface Link {
-  /** The properties that lead to the object with the key. */
-  readonly path: readonly string[];
-  readonly from: string;
-  readonly into: string;
-  readonly source: Source;
-}
 
 export interface PlanRequest {
   readonly schema: FederatedSchema;
@@ -25,6 +16,8 @@ export interface PlanRequest {
   readonly links: readonly Link[];
   readonly include: string | undefined;
   readonly fields: string | undefined;
+  /** Nothing is joined unless `include` names it. */
+  readonly joinsOnlyIncluded?: boolean;
 }
 
 /** What to do at one place in the answer. Steps form a graph, with cycles where the schemas have them. */
@@ -36,6 +29,12 @@ export interface Step {
   readonly fetches: readonly { readonly owner: Owner; readonly wanted: readonly string[] }[];
   /** The client named this place, so it is filled in even where it repeats a value that holds it. */
   readonly isNamed: boolean;
+  /** `include` names this place. */
+  readonly isIncluded: boolean;
+  /** The names below it that `include` has. */
+  readonly included: ReadonlySet<string>;
+  /** A value of one of these types is no key here: the schema allows it beside the entity. */
+  readonly keptScalars: readonly string[];
   readonly links: readonly Link[];
   readonly children: Map<string, Step>;
 }
@@ -43,7 +42,11 @@ export interface Step {
 /** Plans are cached and shared between requests: don't change one. */
 export interface Plan {
   /** The endpoints that get the request itself, each with what it declares of its answer. */
-  readonly calls: readonly { readonly endpoint: string; readonly shape: Shape | undefined }[];
+  readonly calls: readonly {
+    readonly endpoint: string;
+    readonly shape: Shape | undefined;
+    readonly role?: Role;
+  }[];
   /** Absent when there is nothing to join. */
   readonly root: Step | undefined;
   /** The path's last segment is the key of the answer. */

@@ -1,27 +1,40 @@
 import { LRUCache } from 'lru-cache';
 import { entityOf, keyOf, type FederatedSchema } from '../model/schema.js';
 import type { Shape } from '../model/shapes.js';
+import { withRoles } from '../model/source.js';
 import { parseNames } from './names.js';
 import type { Plan, Planner, PlanRequest } from './plan.js';
-import { checkNames, isWanted, selectionBelow, type Selection } from './selection.js';
+import { checkFields, isWanted, resolveInclude, selectionBelow, type Selection } from './selection.js';
 import { planSteps } from './steps.js';
 
 export const planAnswer: Planner = (request) => {
   const { schema, operation, candidates, links } = request;
   const fields = request.fields === undefined ? undefined : parseNames('fields', request.fields);
-  const selection: Selection = {
+  const whole: Selection = {
     shape: operation?.shape,
-    include: request.include === undefined ? undefined : parseNames('include', request.include),
-    fields: fields?.size ? fields : undefined,
+    include: undefined,
+    fields: undefined,
     links,
+    relations: schema.relations,
   };
-  const calls = candidates.map((endpoint) => ({
+  const selection: Selection = {
+    ...whole,
+    include:
+      request.include === undefined
+        ? undefined
+        : resolveInclude(whole, parseNames('include', request.include)),
+    fields: fields?.size ? fields : undefined,
+  };
+  const shapes = candidates.map((endpoint) => ({
     endpoint,
     shape: operation?.declarations.find((declaration) => declaration.endpoint === endpoint)?.shape,
   }));
-  const isOpen = calls.some(({ shape }) => !shape);
-  checkNames('include', selection, isOpen);
-  checkNames('fields', selection, isOpen);
+  const calls =
+    operation?.method === 'GET' ? withRoles(shapes, keyOf(schema, operation.shape) ?? 'id') : shapes;
+  checkFields(
+    selection,
+    calls.some(({ shape }) => !shape),
+  );
   return {
     calls: neededCalls(request, calls, selection),
     root: planSteps(request, selection),
@@ -41,7 +54,8 @@ function neededCalls({ schema }: PlanRequest, calls: Plan['calls'], selection: S
   const hasKey = ({ shape }: Plan['calls'][number]): boolean => shape?.properties.has(key ?? '') ?? false;
   // Every service may repeat the key, which is no reason to call more than one of them.
   const keyGiver = needed.some(hasKey) || !isWanted(selection, key ?? '') ? undefined : calls.find(hasKey);
-  return calls.filter((call) => call === keyGiver || needed.includes(call));
+  // The holder of the key is always asked, or `fields` could get round its 403 or 404.
+  return calls.filter((call) => call.role === 'holder' || call === keyGiver || needed.includes(call));
 }
 
 /** Whether a service that declares `shape` may send something that is wanted, besides the key. */
@@ -57,8 +71,8 @@ function hasWanted(shape: Shape | undefined, selection: Selection, key?: string)
   );
 }
 
-function isLinked({ links }: Selection, name: string): boolean {
-  return links.some(({ path }) => path[0] === name);
+function isLinked({ links, include }: Selection, name: string): boolean {
+  return links.some(({ path }) => path[0] === name) || include?.has(name) === true;
 }
 
 const MAX_PLANS = 500;

@@ -1,8 +1,9 @@
 import type { RouteSettings } from '../../config/schema/route.js';
 import type { Fields, Parameter, Response } from '../../openapi/types.js';
 import { selectorNames, type FederatedOperation } from '../model/operations.js';
-import type { Link } from '../plan/plan.js';
-import { isRelation, mayHoldRelation, namesAt, type Selection } from '../plan/selection.js';
+import type { Relations } from '../model/relations.js';
+import type { Link } from '../model/source.js';
+import { listRelations, namesAt, type Selection } from '../plan/selection.js';
 
 export const REPORT_HEADERS: Record<string, Fields> = {
   'X-Aggregator-Complete': {
@@ -55,22 +56,40 @@ export function controlParameters(route: RouteSettings, needsOneTarget: string[]
   ];
 }
 
-export function selectorParameters(operation: FederatedOperation, links: readonly Link[]): Parameter[] {
-  const selection: Selection = { shape: operation.shape, links, include: undefined, fields: undefined };
-  const properties = namesAt(selection);
-  const relations = properties.filter((name) => isRelation(selection, name));
-  const query = (name: 'include' | 'fields', purpose: string, choices: string[]): Parameter => {
-    const listed = choices.length > 0 ? ` At the top: ${choices.join(', ')}.` : '';
-    return {
-      name: selectorNames(operation, name).at(-1) ?? name,
-      in: 'query',
-      description: `${purpose}, with commas between and dots to go deeper. Default: all.${listed}`,
-      schema: { type: 'string' },
-    };
+const CHOICE_DEPTH = 3;
+const MAX_CHOICES = 100;
+
+export function selectorParameters(
+  operation: FederatedOperation,
+  links: readonly Link[],
+  relations: Relations,
+): Parameter[] {
+  const selection: Selection = {
+    shape: operation.shape,
+    links,
+    relations,
+    include: undefined,
+    fields: undefined,
   };
-  const mayHoldRelations = properties.some((name) => mayHoldRelation(selection, name));
-  return [
-    ...(mayHoldRelations ? [query('include', 'The relations to fetch', relations)] : []),
-    ...(operation.shape.isScalar ? [] : [query('fields', 'The properties to keep', properties)]),
-  ];
+  const query = (name: 'include' | 'fields', description: string): Parameter => ({
+    name: selectorNames(operation, name).at(-1) ?? name,
+    in: 'query',
+    description,
+    schema: { type: 'string' },
+  });
+  const listed = (names: string[]): string =>
+    [...new Set(names)]
+      .slice(0, MAX_CHOICES)
+      .map((name) => `\`${name}\``)
+      .join(', ');
+  const [choices, properties] = [listed(listRelations(selection, CHOICE_DEPTH)), listed(namesAt(selection))];
+  const include = query(
+    'include',
+    `The relations to fetch, with commas between and dots to go deeper: ${choices}.`,
+  );
+  const fields = query(
+    'fields',
+    `The properties to keep, with commas between and dots to go deeper. Others are left out, also required ones.${properties && ` At the top: ${properties}.`}`,
+  );
+  return [...(choices === '' ? [] : [include]), ...(operation.shape.isScalar ? [] : [fields])];
 }

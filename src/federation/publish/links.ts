@@ -3,13 +3,14 @@ import { flattenSchema, lookupIn } from '../../openapi/resolve.js';
 import { typesOf } from '../../openapi/shape.js';
 import type { Schema } from '../../openapi/types.js';
 import type { FederatedSchema } from '../model/schema.js';
-import type { Link } from '../plan/plan.js';
+import type { Link } from '../model/source.js';
 
 /** An answer's schema with each join's `into`. The schemas on the way are spelled out: others use them too. */
 export function withLinks(answer: Schema, links: readonly Link[], { api, paths }: FederatedSchema): Schema {
   const lookup = lookupIn(api.document);
 
-  function joinedBy({ from, source: { endpoint, get } }: Link, key: Schema | undefined): Schema {
+  function joinedBy({ from, sources: [source] }: Link, key: Schema | undefined): Schema {
+    const { endpoint = '', get = '' } = source ?? {};
     const { declarations = [] } = paths.find('GET', get.replace(/\?.*/s, '')) ?? {};
     const one = declarations.find((it) => it.endpoint === endpoint)?.schema ?? {};
     const list = { type: 'array', items: { anyOf: [one, { type: 'null' }] } };

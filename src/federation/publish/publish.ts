@@ -1,6 +1,6 @@
 import type { Authenticator } from '../../auth/authenticators/authenticator.js';
 import type { RouteSettings } from '../../config/schema/route.js';
-import { isExtension, mapValues, unlessEmpty } from '../../openapi/fields.js';
+import { isExtension, mapValues, unlessEmpty, withoutUndefined } from '../../openapi/fields.js';
 import { isJsonMediaType } from '../../openapi/media-type.js';
 import { operationLabel, parameterKey, parametersOf } from '../../openapi/operations.js';
 import { lookupIn, resolve, type Lookup } from '../../openapi/resolve.js';
@@ -12,12 +12,16 @@ import {
   type Schema,
 } from '../../openapi/types.js';
 import { matchAsWritten } from '../../routing/globs.js';
+import { compileJoins, linksFitting } from '../model/joins.js';
 import { isRead, type FederatedOperation } from '../model/operations.js';
-import type { FederatedSchema } from '../model/schema.js';
-import { compileLinks } from '../plan/links.js';
+import { schemaSettingsOf, type FederatedSchema } from '../model/schema.js';
+import type { Link } from '../model/source.js';
+import { compileComposites } from '../plan/composite.js';
+import { describeComposite } from './composites.js';
 import { controlParameters, GATEWAY_PROBLEM, REPORT_HEADERS, selectorParameters } from './controls.js';
 import { withLinks } from './links.js';
-import { relaxComponents, relaxSchema } from './relax.js';
+import { JoinedSchemas } from './relations.js';
+import { relaxSchema, rewriteComponents } from './relax.js';
 import { withLogin } from './security.js';
 
 /** The merged document as one route serves it: only what can be reached, with the controls, true of the answers. */
@@ -27,11 +31,21 @@ export function publish(
   authenticators?: readonly Authenticator[],
 ): OpenApiDocument {
   const { api, operations } = schema;
-  const linksFor = compileLinks(route.aggregation.joins);
+  const { prefixes } = schemaSettingsOf(route);
+  const joinsAt = compileJoins(route.aggregation.joins, prefixes);
+  const linksFor = ({ path, shape }: FederatedOperation): Link[] => linksFitting(shape, joinsAt(path));
+  const joined = new JoinedSchemas(schema);
   const lookup = lookupIn(api.document);
   const [isIncluded, isExcluded] = [matchAsWritten(route.includes), matchAsWritten(route.excludes)];
   const joinOnly = route.aggregate_endpoints.filter((it) => it.join_only).map(({ identifier }) => identifier);
   const answers: Schema[] = [];
+
+  /** `isWhole`: one service gives the whole answer, so what it requires is there. */
+  function asAnswered(federated: FederatedOperation, declared: Schema, isWhole: boolean): Schema {
+    const answer = withLinks(joined.rewrite(declared, federated.shape), linksFor(federated), schema);
+    answers.push(answer);
+    return relaxSchema(answer, isWhole);
+  }
 
   function describe(operation: Operation, federated: FederatedOperation): Operation | undefined {
     const { method, path } = federated;
@@ -41,7 +55,7 @@ export function publish(
       return undefined;
     if (!isIncluded(path) || isExcluded(path))
       return owners.includes(route.identifier) ? operation : undefined;
-    const links = linksFor(path);
+    const links = linksFor(federated);
     const needsJson = owners.length > 1 || links.length > 0;
     const isGathered =
       route.allowed_methods.includes(method) &&
@@ -50,22 +64,19 @@ export function publish(
         : owners.length > 1);
     const declared = new Set(parametersOf(operation, lookup).map(parameterKey));
     const added = [
-      ...(isGathered ? selectorParameters(federated, links) : []),
+      ...(isGathered ? selectorParameters(federated, links, schema.relations) : []),
       ...controlParameters(route, !isGathered && owners.length > 1 ? owners : undefined),
     ].filter((parameter) => !declared.has(parameterKey(parameter)));
     const responses = { default: GATEWAY_PROBLEM, ...operation.responses };
-    const asAnswered = (declaredSchema: Schema): Schema => {
-      const joined = withLinks(declaredSchema, links, schema);
-      answers.push(joined);
-      return relaxSchema(joined);
-    };
-    return {
-      ...operation,
-      parameters: [...(operation.parameters ?? []), ...added],
-      responses: isGathered
-        ? { ...responses, 200: gatheredResponse(operation, lookup, asAnswered) }
-        : responses,
-    };
+    const parameters = [...(operation.parameters ?? []), ...added];
+    if (!isGathered) return { ...operation, parameters, responses };
+    const rewrite = (declaredSchema: Schema): Schema =>
+      asAnswered(federated, declaredSchema, owners.length === 1);
+    const changed =
+      owners.length === 1
+        ? loneResponses(operation, lookup, rewrite)
+        : { 200: gatheredResponse(operation, lookup, rewrite) };
+    return { ...operation, parameters, responses: { ...responses, ...changed } };
   }
 
   const paths = mapValues(api.document.paths, (item, path) => {
@@ -77,7 +88,59 @@ export function publish(
     });
     return methods.some((method) => kept[method]) ? kept : undefined;
   });
-  return withLogin(relaxComponents({ ...api.document, paths }, answers), route, authenticators);
+  for (const composite of compileComposites(route.aggregation.composites, prefixes)) {
+    const schemaOf = (it: FederatedOperation): Schema =>
+      asAnswered(it, it.shape.schema, it.declarations.length === 1);
+    // OpenAPI allows one spelling of a template, and a service's other methods may share the composite's.
+    const pattern = (path: string): string => path.replaceAll(/\{[^{}]*\}/g, '{}');
+    const path = Object.keys(paths).find((it) => pattern(it) === pattern(composite.path)) ?? composite.path;
+    paths[path] = { ...paths[path], ...describeComposite({ ...composite, path }, schema, schemaOf) };
+  }
+
+  // A relation may lead to a schema that no served operation returns, as with a `join_only` service.
+  const targets = [...schema.relations.found.values()].flat().map(({ shape }) => shape.schema);
+  const rewritten = rewriteComponents(
+    { ...api.document, paths },
+    [...answers, ...targets],
+    (component, name) => {
+      const shape = schema.relations.named.get(name);
+      return relaxSchema(shape ? joined.rewrite(component, shape) : component, true);
+    },
+  );
+  const schemas = unlessEmpty({
+    ...rewritten.components.schemas,
+    ...mapValues(joined.added, (it) => relaxSchema(it, true)),
+  });
+  return withLogin(
+    { ...rewritten, components: withoutUndefined({ ...rewritten.components, schemas }) },
+    route,
+    authenticators,
+  );
+}
+
+/** A lone service's successes as it declares them, with the gateway's report, and with what joins add to its JSON. */
+function loneResponses(
+  { responses = {} }: Operation,
+  lookup: Lookup,
+  asAnswered: (schema: Schema) => Schema,
+): Record<string, Response> {
+  const successes = Object.keys(responses).filter((status) => status.startsWith('2'));
+  return Object.fromEntries(
+    (successes.length > 0 ? successes : ['default']).map((status) => {
+      const response = resolve<Response>(responses[status], lookup) ?? {
+        description: "The service's response",
+      };
+      const content =
+        response.content &&
+        mapValues(response.content, (media, type) =>
+          isJsonMediaType(type) && media.schema ? { ...media, schema: asAnswered(media.schema) } : media,
+        );
+      return [
+        status,
+        withoutUndefined({ ...response, headers: { ...response.headers, ...REPORT_HEADERS }, content }),
+      ];
+    }),
+  );
 }
 
 /** Whichever success a service reports, a gathered answer is a 200. */

@@ -16,14 +16,14 @@ const DEMANDS = /^(required|dependentRequired|minProperties|maxProperties)$/;
 const CLOSERS = /^(additional|unevaluated)Properties$/;
 
 /**
- * Makes a schema true of what the gateway does to answers. Stubs, `fields` and failed calls take
- * properties away, after which a value may fit several choices; joins and merging add properties.
+ * Makes a schema true of what the gateway does to answers. Joins and merging add properties. Stubs and failed calls
+ * take some away, after which a value may fit several choices; with `isWhole`, one service gives all that it requires.
  */
-export function relaxSchema(schema: Schema): Schema {
+export function relaxSchema(schema: Schema, isWhole = false): Schema {
   return transform(schema, 'schema', (node: Schema) => {
     const isScalar = typesOf(node).length > 0 && !/object|array/.test(typesOf(node).join());
     const isUntrue = (keyword: string): boolean =>
-      DEMANDS.test(keyword) ||
+      (DEMANDS.test(keyword) && (!isWhole || keyword === 'maxProperties')) ||
       (CLOSERS.test(keyword) && node[keyword] === false) ||
       // Below these, a demand that is dropped would forbid more and not less.
       (/^(not|if|then|else)$/.test(keyword) && !isScalar);
@@ -35,12 +35,17 @@ export function relaxSchema(schema: Schema): Schema {
   });
 }
 
-/** Relaxes the components that `answers` lead to. Requests keep strict copies, named `<Name>Input`. */
-export function relaxComponents(document: OpenApiDocument, answers: Schema[]): OpenApiDocument {
+/** Rewrites the components that `answers` lead to. Requests keep copies of the originals, named `<Name>Input`. */
+export function rewriteComponents(
+  document: OpenApiDocument,
+  answers: Schema[],
+  rewrite: (schema: Schema, name: string) => Schema,
+): OpenApiDocument {
   const lookup = lookupIn(document);
   const relaxed = new Map(
     [...reachableFrom(referencesIn(answers, 'schema[]'), lookup)]
-      .map((ref): [string, Schema] => [ref, relaxSchema(lookup(ref) ?? {})])
+      .filter((ref) => lookup(ref))
+      .map((ref): [string, Schema] => [ref, rewrite(lookup(ref) ?? {}, referencedName(ref))])
       .filter(([ref, schema]) => !haveSameShape(schema, lookup(ref), 'schema')),
   );
   if (relaxed.size === 0) return document;

@@ -1,0 +1,76 @@
+import type { Endpoint } from '../../aggregate/endpoint.js';
+import type { FanOut, PartRequest } from '../../aggregate/fan-out.js';
+import type { Gathered } from '../../aggregate/federated.js';
+import type { MergeRules } from '../../aggregate/merge.js';
+import { failedPart, isGood, type Part } from '../../aggregate/part.js';
+import type { AggregationSettings } from '../../config/schema/aggregation.js';
+import type { FederatedSchema } from '../model/schema.js';
+import type { Plan } from '../plan/plan.js';
+import type { Executor } from './execution.js';
+import { executePlan, isRefusal } from './executor.js';
+
+/** What the plans of one request share. A composite has several. */
+export interface RunContext {
+  readonly fanOut: FanOut;
+  readonly rules: MergeRules;
+  readonly schema: FederatedSchema;
+  readonly settings: AggregationSettings;
+  readonly executor: Executor;
+  readonly endpoint: (identifier: string) => Endpoint;
+  /** Whether the caller could GET this canonical path on the route. */
+  readonly mayGet: (path: string) => boolean;
+}
+
+/**
+ * Runs a plan through the executor, which may be the application's own, and then applies the roles of its calls.
+ * `isHandled` tells the endpoints whose failure to answer the request itself is left to the caller.
+ */
+export async function runPlan(
+  plan: Plan,
+  request: PartRequest,
+  context: RunContext,
+  isHandled: (endpoint: string) => boolean,
+): Promise<Gathered> {
+  const { fanOut, schema, settings, executor, endpoint } = context;
+  const roleOf = (identifier: string): string | undefined =>
+    plan.calls.find((it) => it.endpoint === identifier)?.role;
+  const hasNothingToAdd = (identifier: string, status: number): boolean =>
+    status === 404 && roleOf(identifier) === 'extra' && !endpoint(identifier).settings.required;
+  const isDecisive = (identifier: string, status: number): boolean =>
+    roleOf(identifier) === 'holder' && isRefusal(status);
+
+  function call(identifier: string, made: PartRequest): Promise<Part> {
+    const declared = schema.paths
+      .find(made.method, made.path)
+      ?.declarations.find((it) => it.endpoint === identifier)?.inputs;
+    if (made.isJoin || made.path !== request.path)
+      return fanOut.call(endpoint(identifier), { ...made, declared, isJoin: true });
+    const handles = (status: number): boolean =>
+      isHandled(identifier) || hasNothingToAdd(identifier, status) || isDecisive(identifier, status);
+    return fanOut.call(endpoint(identifier), { ...made, declared, handles });
+  }
+
+  const { parts, value, isUnchanged } = await executor(plan, {
+    request,
+    rules: { ...context.rules, schema },
+    maxDepth: settings.max_depth,
+    maxCalls: settings.max_calls,
+    maxJoinedSize: settings.max_body,
+    memory: fanOut.memory,
+    call,
+    mayGet: context.mayGet,
+    fail: (identifier, status, reason) => fanOut.fail(failedPart(endpoint(identifier), status, reason)),
+  });
+
+  const decisive = parts.find((part) => isDecisive(part.endpoint.identifier, part.status));
+  if (decisive) return { parts: [decisive], value: null, decisive };
+  const isHeld = parts.some((part) => isGood(part) && roleOf(part.endpoint.identifier) === 'holder');
+  const empty = parts.filter((part) => hasNothingToAdd(part.endpoint.identifier, part.status));
+  if (!isHeld) for (const part of empty) fanOut.fail(part);
+  // An application's executor may have changed the value in place.
+  return {
+    parts: isHeld ? parts.filter((part) => !empty.includes(part)) : parts,
+    value,
+    isUnchanged: executor === executePlan && isUnchanged,
+  };
+}
