@@ -28,10 +28,21 @@ function show(summary, body = []) {
   answer.replaceChildren(...body);
 }
 
+/** Shows the relations that this path has, and adds the ticked ones to it. */
+function withInclude(path) {
+  const choices = [...form.querySelectorAll('[data-path]')];
+  for (const choice of choices) choice.hidden = !path.startsWith(choice.dataset.path);
+  document.getElementById('include').hidden = choices.every(({ hidden }) => hidden);
+  const names = choices
+    .filter(({ hidden, control }) => !hidden && control.checked)
+    .map(({ control }) => control.value);
+  return names.length > 0 ? `${path}?include=${names.join(',')}` : path;
+}
+
 async function ask() {
   latest?.abort();
   const { signal } = (latest = new AbortController());
-  const path = form.elements.path.value;
+  const path = withInclude(form.elements.path.value);
   const targets = [...form.querySelectorAll('[name=target]:checked')].map(({ value }) => value);
   const headers = {
     'X-Aggregator-Strategy': form.elements.strategy.value,

@@ -10,13 +10,19 @@ function instructionsFor({ url, username, password }: Demo): string {
   Password: ${password}
 
 Three services, each under its own key:
-  ${curl} -H "X-Aggregator-Strategy: keyed" ${url}/stats
+  ${curl} -H "X-Aggregator-Strategy: keyed" -H "X-Aggregator-Targets: users,reviews,products" ${url}/stats
 
 One merged answer: a user, their reviews, and each review's product:
   ${curl} ${url}/users/1
 
 The same from two services only, so that the products stay stubs:
   ${curl} -H "X-Aggregator-Targets: users,reviews" ${url}/users/1
+
+An order that holds only keys, with the user and the product that they name:
+  ${curl} "${url}/orders/1?include=user,product"
+
+A composite, which is one new URL made of three calls:
+  ${curl} ${url}/receipts/1
 
 The merged API is at ${url}/_gateway/docs. Press Ctrl+C to stop.
 `;

@@ -7,6 +7,16 @@ import { sendPage, view } from '../http/pages.js';
 import { createGateway, type Gateway } from '../index.js';
 import { createServices } from './services.js';
 
+/** An order, and the buyer and the product that it names, from three calls. */
+const RECEIPT = {
+  path: '/receipts/{id}',
+  parts: {
+    order: { get: '/orders/{id}', required: true },
+    buyer: '/users/{order.user_id}?fields=name',
+    product: '/products/{order.product_id}',
+  },
+};
+
 export interface Demo {
   readonly url: string;
   readonly username: string;
@@ -14,7 +24,7 @@ export interface Demo {
   close(): Promise<void>;
 }
 
-/** Serves the site and the three services on loopback, behind a gateway on `port`. */
+/** Serves the site and the four services on loopback, behind a gateway on `port`. */
 export async function startDemo(port: number): Promise<Demo> {
   const account = { username: 'demo', password: randomBytes(8).toString('hex') };
   const servers: Server[] = [];
@@ -50,8 +60,8 @@ export async function startDemo(port: number): Promise<Demo> {
           name: 'demo',
           aggregate_endpoints: await Promise.all(endpoints),
           upstream: await serve(createSite()),
-          includes: ['/users/**', '/products/**', '/stats'],
-          aggregation: { always: true, strategy: 'merge', on_failure: 'partial' },
+          includes: ['/users/**', '/products/**', '/orders/**', '/stats'],
+          aggregation: { always: true, strategy: 'merge', on_failure: 'partial', composites: [RECEIPT] },
           auth: { basic_auth: [account] },
         },
       ],

@@ -16,8 +16,8 @@ function json(schema: Fields): Fields {
   return { content: { 'application/json': { schema } } };
 }
 
-function get(schema: Fields): Fields {
-  return { get: { responses: { 200: json(schema) } } };
+function get(schema: Fields, parameters?: Fields[]): Fields {
+  return { get: { ...(parameters && { parameters }), responses: { 200: json(schema) } } };
 }
 
 function stats(counted: string): Fields {
@@ -56,4 +56,17 @@ export const reviewsDocument = {
 export const productsDocument = {
   paths: { '/products/{product_id}': get(named('Product')), '/stats': stats('products') },
   components: { schemas: { Product: object({ id: text, name: text }) } },
+};
+
+// It knows no other service's schemas. The gateway finds its relations from the names of its keys.
+export const ordersDocument = {
+  paths: {
+    '/orders': get({ type: 'array', items: named('Order') }, [
+      { name: 'product_id', in: 'query', schema: text },
+    ]),
+    '/orders/{order_id}': get(named('Order')),
+  },
+  components: {
+    schemas: { Order: object({ id: text, user_id: text, product_id: text, quantity: { type: 'integer' } }) },
+  },
 };

@@ -2,7 +2,7 @@ import Router from '@koa/router';
 import Koa, { type Context } from 'koa';
 import { readBody } from '../http/body.js';
 import { fieldsOf } from '../openapi/fields.js';
-import { productsDocument, reviewsDocument, usersDocument } from './documents.js';
+import { ordersDocument, productsDocument, reviewsDocument, usersDocument } from './documents.js';
 
 const MAX_NAME_LENGTH = 100;
 const MAX_BODY_BYTES = 4096;
@@ -76,7 +76,35 @@ function productsService(): Koa {
   return serviceOf(productsDocument, { products: products.length }, router);
 }
 
-/** Three services that know nothing of each other, by identifier. */
+function ordersService(): Koa {
+  const orders = [
+    { id: '1', user_id: '2', product_id: '3', quantity: 1 },
+    { id: '2', user_id: '1', product_id: '1', quantity: 2 },
+    { id: '3', user_id: '2', product_id: '1', quantity: 1 },
+  ];
+  const router = new Router();
+  router.get('/orders', (ctx) => {
+    const { product_id: wanted } = ctx.query;
+    answer(
+      ctx,
+      orders.filter((order) => wanted === undefined || order.product_id === wanted),
+    );
+  });
+  router.get('/orders/:id', (ctx) =>
+    answer(
+      ctx,
+      orders.find(({ id }) => id === ctx.params.id),
+    ),
+  );
+  return serviceOf(ordersDocument, { orders: orders.length }, router);
+}
+
+/** Four services that know nothing of each other, by identifier. */
 export function createServices(): Record<string, Koa> {
-  return { users: usersService(), reviews: reviewsService(), products: productsService() };
+  return {
+    users: usersService(),
+    reviews: reviewsService(),
+    products: productsService(),
+    orders: ordersService(),
+  };
 }
