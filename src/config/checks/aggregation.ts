@@ -48,7 +48,8 @@ function* checkComposite(
     yield { path: [...path, 'path'], message: 'names a parameter twice' };
   const needs = new Map<string, string[]>();
   for (const [name, part] of Object.entries(parts)) {
-    const { get = '', endpoint = undefined } = typeof part === 'string' ? { get: part } : (part ?? {});
+    const { get = '', endpoint }: Exclude<WrittenPart, string> =
+      typeof part === 'string' ? { get: part } : (part ?? {});
     const at = [...path, 'parts', name];
     needs.set(name, dependenciesOf(get, template, names));
     if (endpoint !== undefined && !endpoints.includes(endpoint))
