@@ -9,7 +9,7 @@ interface Window {
   endsAt: number;
 }
 
-/** Fixed-window counters in this process. When they fill their room, the one left alone longest goes. */
+/** Fixed-window counters in this process. Past MAX_BYTES, the least recently used one is dropped. */
 export class Counters {
   readonly #windows = new LRUCache<string, Window>({
     maxSize: MAX_BYTES,

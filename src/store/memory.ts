@@ -55,11 +55,11 @@ class Logouts {
 
   add({ id, startedAt, endsAt }: SessionSpan): void {
     this.#ended.set(id, { startedAt, endsAt });
-    if (this.#ended.size > MAX_LOGOUTS) this.#makeRoom();
+    if (this.#ended.size > MAX_LOGOUTS) this.#prune();
   }
 
-  // Forgetting a logout would revive its cookie, so all logins as old as a forgotten one end with it.
-  #makeRoom(): void {
+  // Forgetting a logout would revive its cookie, so every login that started before a forgotten one is ended too.
+  #prune(): void {
     const now = Date.now();
     for (const [id, { endsAt }] of this.#ended) {
       if (endsAt <= now) this.#ended.delete(id);

@@ -19,7 +19,7 @@ export interface SessionSpan {
  */
 export interface Store {
   readonly isUp: boolean;
-  /** Values may be dropped early when memory runs short, so none may stand for a refusal. */
+  /** Values may be dropped early when memory runs short, so never store one whose loss would let a caller in. */
   get(key: string): Promise<string | undefined>;
   set(key: string, value: string, ttlMs: number): Promise<void>;
   /** Sets a key that has no value. Of all callers that race for it, one gets true. */
@@ -30,7 +30,7 @@ export interface Store {
   uncount(key: string): Promise<void>;
   startSession(session: SessionSpan): Promise<void>;
   endSession(session: SessionSpan): Promise<void>;
-  /** False once the login was ended. It answers at once where it can, as every request by cookie asks. */
+  /** False once the login was ended. Every request by cookie asks, so it avoids a promise where it can. */
   isLive(session: SessionSpan): boolean | Promise<boolean>;
   close(): Promise<void>;
 }

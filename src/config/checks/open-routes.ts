@@ -55,7 +55,7 @@ function protectsBelow(route: RouteSettings, prefix: string): boolean {
   return rules.some((rule) => rule.includes.some(reaches)) || (!isExcluded && includes.some(reaches));
 }
 
-/** Whoever reads a file from the top, as aggregadantur does, takes the first route that fits for the one that applies. */
+/** People expect the first route that fits to apply, as it does in aggregadantur, but a later one can outrank it. */
 export function* warnOfOpenRoutes(routes: readonly RouteSettings[]): Problems {
   for (const [index, route] of routes.entries()) {
     if (route.auth) continue;
