@@ -37,7 +37,7 @@ async function startFederated(rig, name) {
       {
         name: 'api',
         aggregate_endpoints: [{ identifier: 'echo', url, openapi }],
-        aggregation: { always: true, openapi_refresh: '250ms' },
+        aggregation: { always: true, strategy: 'merge', openapi_refresh: '250ms' },
       },
     ],
   });

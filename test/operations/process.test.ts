@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { Agent } from 'node:http';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { createCertificate } from '../support/certificate.js';
 import { open, send } from '../support/client.js';
@@ -51,6 +52,18 @@ describe.each([1, 2])('with %i worker(s)', (workers) => {
       'new',
     ]);
     await expect.poll(() => old.sockets.size).toBe(0);
+  });
+
+  it('shutdown_delay keeps taking connections while /readyz is 503', async () => {
+    const upstream = await service(() => 'ok');
+    const settings = { workers, shutdown_delay: '2500ms', shutdown_timeout: '100ms' };
+    const { child, url, admin, exited, printed } = await launchWith(upstream.url, settings);
+    child.kill('SIGTERM');
+    await printed(/draining/);
+    // Past the time at which a supervisor that knew only of shutdown_timeout would kill its workers.
+    await sleep(1300);
+    const [ready, served] = await Promise.all([send(`${admin}/readyz`), send(url)]);
+    expect([ready.status, served.text, (await exited).code]).toEqual([503, 'ok', 0]);
   });
 
   it.each(['SIGTERM', 'SIGINT'] as const)(
