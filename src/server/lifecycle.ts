@@ -75,6 +75,7 @@ export class Lifecycle {
       const url = await listener.open(this.#server);
       this.#listener = listener;
       this.#runtime.log.info({ url }, 'listening');
+      for (const route of this.#config.routes) void route.announce(url);
       return url;
     });
   }
