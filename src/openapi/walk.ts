@@ -1,5 +1,5 @@
 import { Defect } from './document-error.js';
-import { isExtension, isFields, mapValues, own } from './fields.js';
+import { isExtension, isFields, mapValues } from './fields.js';
 import { childPointer } from './pointer.js';
 import { methods, type Fields } from './types.js';
 
@@ -85,13 +85,25 @@ const extensibleMaps: Partial<Record<Kind, Kind>> = {
   responses: 'response',
 };
 
+// Every pass over a document asks about each of its fields, so the answers are kept in maps.
+const fieldKinds = new Map(
+  Object.entries(children).map(([kind, fields]) => [kind, new Map(Object.entries(fields))]),
+);
+const entryKinds = new Map<Kind, Kind>(
+  [...fieldKinds.values()]
+    .flatMap((fields) => [...fields.values()])
+    .filter((kind) => kind.endsWith('{}'))
+    .map((kind) => [kind, kind.slice(0, -2) as Kind]),
+);
+
 /** What a field holds, or `undefined` if it is not part of the structure. */
 export function childKind(parent: Kind, key: string, value: unknown): Kind | undefined {
-  if (parent.endsWith('{}')) return parent.slice(0, -2) as Kind;
-  if (parent in extensibleMaps) return isExtension(key) ? undefined : extensibleMaps[parent];
-  if (parent === 'schema' && key === 'items' && Array.isArray(value)) return 'schema[]';
-  if (parent === 'schema' && switches.includes(key) && typeof value !== 'object') return undefined;
-  return own(children[parent], key);
+  const fields = fieldKinds.get(parent);
+  if (!fields) return entryKinds.get(parent) ?? (isExtension(key) ? undefined : extensibleMaps[parent]);
+  const kind = fields.get(key);
+  if (kind !== 'schema' || parent !== 'schema') return kind;
+  if (key === 'items' && Array.isArray(value)) return 'schema[]';
+  return typeof value !== 'object' && switches.includes(key) ? undefined : kind;
 }
 
 type VisitChild = (value: unknown, kind: Kind, pointer: string) => unknown;
@@ -119,11 +131,31 @@ export function mapChildren(value: unknown, kind: Kind, pointer: string, visit: 
 
 export type Visitor = (node: Fields, kind: Kind, pointer: string) => Fields | undefined;
 
-/** Copies `value` from the leaves up, putting what `visit` returns in place of each object. */
+/**
+ * Copies `value` from the leaves up, putting what `visit` returns in place of each object. `visit` may change
+ * the object that it gets. Inner parts that come out as they were are shared with `value`, which spares a
+ * large document most of its memory.
+ */
 export function transform<T>(value: T, kind: Kind, visit: Visitor): T {
-  const step: VisitChild = (current, currentKind, pointer) => {
+  const rebuild: VisitChild = (current, currentKind, pointer) => {
     const copy = mapChildren(current, currentKind, pointer, step);
     return isFields(copy) && !currentKind.endsWith('{}') ? visit(copy, currentKind, pointer) : copy;
   };
-  return step(value, kind, '#') as T;
+  const step: VisitChild = (current, currentKind, pointer) => {
+    const result = rebuild(current, currentKind, pointer);
+    return currentKind !== 'components' && haveSameEntries(result, current) ? current : result;
+  };
+  return rebuild(value, kind, '#') as T;
+}
+
+function haveSameEntries(one: unknown, other: unknown): boolean {
+  if (Array.isArray(one) && Array.isArray(other)) {
+    return one.length === other.length && one.every((item, at) => item === other[at]);
+  }
+  if (!isFields(one) || !isFields(other)) return false;
+  const [keys, otherKeys] = [Object.keys(one), Object.keys(other)];
+  return (
+    keys.length === otherKeys.length &&
+    keys.every((key, at) => key === otherKeys[at] && one[key] === other[key])
+  );
 }

@@ -11,11 +11,15 @@ import { mergeDocuments } from '../../openapi/merge.js';
 import { documentToJson } from '../../openapi/serialise.js';
 import { standaloneDocument } from '../../openapi/standalone.js';
 import type { DocumentSource, Fields, MergeOptions } from '../../openapi/types.js';
+import { prefixOf } from '../../routing/table.js';
 import type { Merger } from '../engine.js';
 import { publish } from '../publish/publish.js';
 import { buildSchema, type FederatedSchema } from './schema.js';
 
 // All the work that grows with a document's size. It runs on either thread, so it takes and gives plain data.
+
+/** Nobody reads a longer document by eye, and indenting would more than double its size. */
+const MAX_INDENTED_LENGTH = 1_000_000;
 
 export interface ReadRequest {
   identifier: string;
@@ -37,8 +41,12 @@ export interface WriteRequest {
   identifier?: string;
 }
 
-/** A document as JSON, on either side of its server's URL, which depends on the request. */
-export type WrittenDocument = [before: Uint8Array, after: Uint8Array];
+/** A document as JSON, and where in it the server's URL stands, since a request may need another. */
+export interface WrittenDocument {
+  text: Buffer;
+  urlStart: number;
+  urlEnd: number;
+}
 
 /** Throws if a document is invalid, before it can displace a good one or spoil the others' merge. */
 export function checkDocument(identifier: string, { document }: LoadedDocument): void {
@@ -75,8 +83,17 @@ function write({ route, logins, identifier }: WriteRequest, [schema]: [Federated
       ? publish(schema, route, authenticators)
       : standaloneDocument(schema.api, identifier);
   const url = randomUUID();
-  const [before = '', after = ''] = documentToJson({ ...document, servers: [{ url }] }).split(`"${url}"`);
-  return [Buffer.from(before), Buffer.from(after)];
+  const served = { ...document, servers: [{ url }] };
+  const compact = documentToJson(served, 0);
+  const text = compact.length > MAX_INDENTED_LENGTH ? compact : documentToJson(served);
+  const [before = '', after = ''] = text.split(`"${url}"`);
+  const usualUrl = JSON.stringify(prefixOf(route) || '/');
+  const urlStart = Buffer.byteLength(before);
+  return {
+    text: Buffer.from(before + usualUrl + after),
+    urlStart,
+    urlEnd: urlStart + Buffer.byteLength(usualUrl),
+  };
 }
 
 export const jobs = { read, merge, write };

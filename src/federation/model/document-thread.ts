@@ -14,7 +14,7 @@ export const SMALL = { bytes: 32 * 1024, values: 2000 };
 /** Long enough for a merge to follow a read. After that the thread ends, and its memory is free. */
 const IDLE_MS = 500;
 /** Enough for the largest document that the limits allow. Below 2 GB, V8 also lets less garbage pile up. */
-const HEAP_MB = 1536;
+const HEAP = { maxOldGenerationSizeMb: 1536, maxYoungGenerationSizeMb: 24 };
 
 type Parcels<T extends unknown[]> = { [At in keyof T]: Parcel<T[At]> };
 type Result<Name extends JobName> = Parcel<Awaited<ReturnType<(typeof jobs)[Name]>>>;
@@ -57,7 +57,7 @@ function startWorker(): Worker | undefined {
     const program = new URL('./document-worker.js', import.meta.url);
     if (!existsSync(program)) return undefined;
     // The host's own flags, such as `--input-type` or a preloaded agent, are not meant for this thread.
-    return new Worker(program, { execArgv: [], resourceLimits: { maxOldGenerationSizeMb: HEAP_MB } });
+    return new Worker(program, { execArgv: [], resourceLimits: HEAP });
   } catch {
     return undefined;
   }

@@ -77,12 +77,11 @@ export function mountPages(
         ? new HttpProblem(503, 'This document is not loaded yet.')
         : new HttpProblem(404, 'No service of this name has a document.');
     }
-    const [before, after] = await writeOnce(snapshot, identifier);
-    const url = Buffer.from(JSON.stringify(client.prefix + prefix || '/'));
+    const document = await writeOnce(snapshot, identifier);
     ctx.type = 'json';
     ctx.set('Cache-Control', 'private, no-cache');
     if (identifier === undefined) ctx.set('X-Aggregator-Complete', String(missing.length === 0));
-    await setCompressedBody(ctx, Buffer.concat([before, url, after]));
+    await setCompressedBody(ctx, withServerUrl(document, client.prefix + prefix || '/'));
   }
 
   page('/openapi.json', (exchange) => sendDocument(exchange));
@@ -95,4 +94,10 @@ export function mountPages(
     ctx.body = docsPage({ name: route.name, options }).markup;
   });
   for (const [name, send] of Object.entries(ASSETS)) page(`/docs/${name}`, ({ ctx }) => send(ctx));
+}
+
+function withServerUrl({ text, urlStart, urlEnd }: WrittenDocument, url: string): Buffer {
+  const wanted = Buffer.from(JSON.stringify(url));
+  if (wanted.equals(text.subarray(urlStart, urlEnd))) return text;
+  return Buffer.concat([text.subarray(0, urlStart), wanted, text.subarray(urlEnd)]);
 }

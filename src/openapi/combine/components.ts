@@ -26,7 +26,7 @@ function unitedSchemas(documents: OpenApiDocument[]): (ref: string) => Schema | 
   const lookup = (ref: string): Schema | undefined => {
     const schemas = definitions.get(ref);
     if (schemas && !united.has(ref)) {
-      // What a schema that leads back to itself sees in the meantime.
+      // A recursive schema looks itself up while it is being united, and gets this placeholder.
       united.set(ref, {});
       united.set(ref, new SchemaUnion(lookup, 'separate').of(schemas));
     }

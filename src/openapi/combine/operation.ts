@@ -14,7 +14,7 @@ import { distinctShapes } from '../shape.js';
 import type { Operation, Parameter, Reference, RequestBody, SecurityRequirement, Warn } from '../types.js';
 import { combineContent, combineResponses } from './responses.js';
 
-// The ways to satisfy several services multiply; any that are listed are still true.
+// The combinations of several services' security choices multiply, so the list is cut. Each listed one still works.
 const maxSecurityChoices = 32;
 
 /** One operation out of the declarations of several services. */

@@ -15,7 +15,7 @@ import type { Schema } from '../types.js';
 import { brokenByMerging, mergeSafetyCheck } from './merge-safety.js';
 
 // Differently named schemas are united in place, and a web of them could unfold without end.
-// Past these bounds the result is `{}`: true, though it says nothing.
+// Past these bounds the result is `{}`, which accepts any value.
 const maxDepth = 12;
 const maxCharacters = 200_000;
 
@@ -115,7 +115,10 @@ export class SchemaUnion {
   }
 }
 
-/** A second copy shows that such values meet in a merge; more copies only multiply in recursive schemas. */
+/**
+ * Two copies of a schema mean that two such values may be merged, which can break a bound like `maxItems`.
+ * Further copies say nothing new, and would multiply in recursive schemas.
+ */
 function atMostTwice(schemas: Schema[]): Schema[] {
   const copies = group(schemas.map((schema): [string, Schema] => [JSON.stringify(schema), schema]));
   return [...copies.values()].flatMap((same) => same.slice(0, 2));
