@@ -11,6 +11,41 @@ function narrowToService(request) {
   return request;
 }
 
+/** A copy of a document with only the part at `path`, and the components that this part leads to. */
+function excerptOf(spec, path) {
+  const { paths: _paths, webhooks: _webhooks, 'x-webhooks': _more, components: _components, ...rest } = spec;
+  const excerpt = { ...rest, paths: {} };
+  // A whole path item or component is taken, since an operation inherits from its path.
+  const wanted = new Set([JSON.stringify(path.slice(0, path[0] === 'components' ? 3 : 2))]);
+  for (const place of wanted) {
+    const keys = JSON.parse(place);
+    const part = keys.reduce(
+      (parent, key) => (parent && Object.hasOwn(parent, key) ? parent[key] : undefined),
+      spec,
+    );
+    if (part === undefined) continue;
+    const last = keys.pop();
+    keys.reduce((parent, key) => (parent[key] ??= {}), excerpt)[last] = part;
+    for (const [, section, name] of JSON.stringify(part).matchAll(/"#\/components\/([a-z]+)\/([\w.-]+)"/gi)) {
+      wanted.add(JSON.stringify(['components', section, name]));
+    }
+  }
+  return excerpt;
+}
+
+/**
+ * To resolve any part of an OpenAPI 3.1 document, Swagger UI first converts all of it into a tree of its own.
+ * That takes seconds for a large one, at the start and for each operation that is opened. So it gets an excerpt.
+ */
+function resolveInExcerpts({ fn: { resolveSubtree } }) {
+  return {
+    fn: {
+      resolveSubtree: (spec, path, options) =>
+        resolveSubtree(path.length > 0 ? excerptOf(spec, path) : spec, path, options),
+    },
+  };
+}
+
 function documentUrl() {
   const path = picker.value === '' ? 'openapi.json' : `openapi/${encodeURIComponent(picker.value)}.json`;
   return new URL(path, location.href).href;
@@ -24,6 +59,7 @@ function show() {
     domNode,
     url: documentUrl(),
     validatorUrl: null,
+    plugins: [resolveInExcerpts],
     requestInterceptor: narrowToService,
   });
 }
