@@ -22,14 +22,40 @@ const MAX_FILE_BYTES = 2 ** 20;
 const MAX_TOKENS = 100_000;
 const MAX_ALIASES = 1000;
 
+type ReadOptions = Pick<ParseOptions, 'extensions' | 'needsAddress'>;
+
 /** Reads and checks a YAML or JSON config file. Throws a ConfigError with every problem and its line. */
-export async function readConfig(
-  file: string,
-  options: Pick<ParseOptions, 'extensions' | 'needsAddress'> = {},
-): Promise<ParsedConfig> {
+export async function readConfig(file: string, options: ReadOptions = {}): Promise<ParsedConfig> {
+  const text = await readText(file);
+  try {
+    return parseText(text, file, options);
+  } catch (error) {
+    const cause = findFalseSpace(text, file);
+    if (!cause || !(error instanceof ConfigError)) throw error;
+    throw new ConfigError([cause, ...error.problems]);
+  }
+}
+
+/**
+ * Text from a web page or a chat often has no-break spaces. YAML takes them for part of a key, so the errors
+ * that follow make no sense by themselves. In a value they are allowed, so they are only blamed for a failure.
+ */
+function findFalseSpace(text: string, file: string): string | undefined {
+  const inSyntax = /^[ \t-]*(?:\w[\w.-]*:)?([\u00a0\u2000-\u200b\u202f\u205f\u3000])/;
+  const found = text.split('\n').map((line) => inSyntax.exec(line)?.[1]);
+  const at = found.findIndex(Boolean);
+  const code = found[at]?.charCodeAt(0).toString(16).toUpperCase().padStart(4, '0');
+  if (!code) return undefined;
+  const name = code === '00A0' ? 'a no-break space' : 'a special space';
+  const others = found.filter(Boolean).length - 1;
+  const more = others > 0 ? `, here and on ${others} more ${others === 1 ? 'line' : 'lines'}` : '';
+  return `${file}:${at + 1}: ${name} (U+${code}) stands where YAML needs an ordinary one; replace it${more}`;
+}
+
+function parseText(text: string, file: string, options: ReadOptions): ParsedConfig {
   const lines = new LineCounter();
   // With the failsafe schema every value stays text, so the password 007 keeps its zeros.
-  const document = parseDocument(await readText(file), {
+  const document = parseDocument(text, {
     schema: 'failsafe',
     customTags: ['null'],
     merge: true,
@@ -45,6 +71,9 @@ export async function readConfig(
     message,
   }));
   if (faults.length > 0) throw new ConfigError(describeProblems(faults, origin));
+  if (!document.contents || (isScalar(document.contents) && document.contents.value === null)) {
+    throw new ConfigError([`${file}:1: routes: is needed, but the file is empty or holds only comments`]);
+  }
 
   const problems: Problem[] = [];
   let input: unknown;
