@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import express from 'express';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { openEndpoints } from '../../src/aggregate/endpoint.js';
 import { parseConfig } from '../../src/config/parse.js';
@@ -8,6 +9,7 @@ import { buildSchema } from '../../src/federation/model/schema.js';
 import { withPlanCache } from '../../src/federation/plan/planner.js';
 import { LogWriter } from '../../src/observe/log.js';
 import { Outbound } from '../../src/upstream/outbound.js';
+import { Pollers } from '../../src/upstream/poller.js';
 import { folderWith } from '../support/command.js';
 import { freePort, serve, service } from '../support/servers.js';
 import { documentOf, federate, get, object, serveMock, shop, text } from './support.js';
@@ -75,6 +77,75 @@ describe('the catalogue', () => {
     mock.document = documentOf({ '/new': get(text) });
     await vi.waitFor(async () => expect(await paths()).toEqual(['/new']), SOON);
     expect(catalogue.warnings).toEqual([]);
+  });
+
+  it.each(['a path', 'a URL'])(
+    'asks Express for %s with If-None-Match, and follows a change',
+    async (form) => {
+      let document = documentOf({ '/old': get(text) });
+      const statuses: number[] = [];
+      const app = express().get('/openapi.json', (_request, response) => {
+        statuses.push(response.json(document).statusCode);
+      });
+      const { url } = await serve(app);
+      const openapi = `${form === 'a URL' ? url : ''}/openapi.json`;
+      const { catalogue, paths } = catalogueOf([{ identifier: 'a', url, openapi }]);
+      const first = await catalogue.current();
+      await vi.waitFor(() => expect(statuses.slice(0, 3)).toEqual([200, 304, 304]), SOON);
+      expect(await catalogue.current()).toBe(first);
+      document = documentOf({ '/new': get(text) });
+      await vi.waitFor(async () => expect(await paths()).toEqual(['/new']), SOON);
+    },
+  );
+
+  it('merges again only when the bytes of one of its files change', async () => {
+    const files = { '/main.json': { paths: { '/a': { $ref: 'item.json' } } }, '/item.json': get(text) };
+    const { url, calls } = await service((seen, response) => {
+      if (!files[seen.url]) response.statusCode = 500;
+      return files[seen.url];
+    });
+    const merger = vi.fn(createEngine().merger);
+    const { catalogue } = catalogueOf([{ identifier: 'a', url, openapi: '/main.json' }], { merger });
+    const refreshes = async () => {
+      calls.length = 0;
+      await vi.waitFor(() => expect(calls.length).toBeGreaterThan(6), SOON);
+    };
+    await catalogue.current();
+    await refreshes();
+    const item = files['/item.json'];
+    files['/item.json'] = undefined!;
+    await refreshes();
+    expect(catalogue.warnings).toEqual([expect.stringContaining('last good one')]);
+    files['/item.json'] = item;
+    await refreshes();
+    expect([catalogue.warnings, merger.mock.calls.length]).toEqual([[], 1]);
+    files['/item.json'] = get(text, { summary: 'Changed' });
+    await vi.waitFor(() => expect(merger).toHaveBeenCalledTimes(2), SOON);
+    expect((await catalogue.current()).schema.api.document.paths['/a']?.get?.summary).toBe('Changed');
+  });
+
+  it('hands its documents to the next config, which merges again only if its settings differ', async () => {
+    let isUp = true;
+    const { url } = await serve(
+      (_request, response) => isUp && response.end(JSON.stringify(documentOf({ '/a': get(text) }))),
+    );
+    const endpoint = { identifier: 'a', url, openapi: '/openapi.json' };
+    const pollers = new Pollers();
+    const before = await catalogueOf([endpoint], { pollers }).catalogue.current();
+    isUp = false;
+    const reloaded = (settings: object) =>
+      catalogueOf([{ ...endpoint, ...settings }], { pollers: new Pollers(pollers) }).catalogue.current();
+    expect((await reloaded({})).schema).toBe(before.schema);
+    const changed = await reloaded({ hide: ['/b'] });
+    expect(changed.schema).not.toBe(before.schema);
+    expect([changed.missing, Object.keys(changed.schema.api.document.paths)]).toEqual([[], ['/a']]);
+  });
+
+  it('keeps a service in use whose document has a faulty piece', async () => {
+    const document = documentOf({ '/days': get(object({ day: { type: 'date' } })) });
+    const { ask, logText } = await federate({ a: { document, answers: { '/days': { day: '2024-01-02' } } } });
+    expect((await ask('/days')).json()).toEqual({ day: '2024-01-02' });
+    await vi.waitFor(() => expect(logText()).toContain('properties/day/type is left out'));
   });
 
   it('does not wait for ever on a service that hangs', { timeout: 30_000 }, async () => {

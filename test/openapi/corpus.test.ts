@@ -1,20 +1,66 @@
 import { spawnSync } from 'node:child_process';
-import { readdirSync } from 'node:fs';
-import { join, parse } from 'node:path';
+import { readdirSync, readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { basename, dirname, join, parse } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { loadDocument } from '../../src/openapi/load.js';
 import { mergeDocuments } from '../../src/openapi/merge.js';
+import { operationsIn } from '../../src/openapi/operations.js';
 import { documentToJson } from '../../src/openapi/serialise.js';
 import { standaloneDocument } from '../../src/openapi/standalone.js';
 import { describeWith, locate } from '../support/needs.js';
 import { answerSchema, folderWith, noNetwork } from './support/documents.js';
 import { acceptorOf, problemsIn } from './support/validate.js';
 
-describeWith(['corpus'], 'real documents', () => {
+async function mergeFilesIn(folder: string, files: string[]) {
+  const sources = files.map(async (file) => ({
+    identifier: join(parse(file).dir, parse(file).name),
+    document: await loadDocument(join(folder, file), noNetwork),
+  }));
+  return mergeDocuments(await Promise.all(sources));
+}
+
+describe('the examples of @readme/oas-examples', () => {
+  const folder = dirname(createRequire(import.meta.url).resolve('@readme/oas-examples/package.json'));
+  const filesIn = (below: string) =>
+    readdirSync(join(folder, below))
+      .filter((name) => /\.(json|yaml)$/.test(name))
+      .map((name) => join(below, name));
+  const versions = ['2.0', '3.0', '3.1'];
+
+  it.each(versions.flatMap((version) => filesIn(`${version}/json`)))(
+    '%s merges into a valid document',
+    async (file) => {
+      const { document } = await mergeFilesIn(folder, [file]);
+      expect(await problemsIn(document)).toEqual([]);
+    },
+  );
+
+  it.each(versions)('of version %s merge into one valid document, from YAML', async (version) => {
+    const files = filesIn(`${version}/yaml`);
+    expect(files.length).toBeGreaterThan(5);
+    expect(await problemsIn((await mergeFilesIn(folder, files)).document)).toEqual([]);
+  });
+});
+
+describeWith(['env:GITHUB_OPENAPI'], "GitHub's REST description", () => {
+  it('loads whole, and without a warning', { timeout: 180_000 }, async () => {
+    const file = locate('env:GITHUB_OPENAPI') ?? '';
+    const { document, warnings } = await mergeFilesIn(dirname(file), [basename(file)]);
+    const written = JSON.parse(readFileSync(file, 'utf8'));
+    expect(warnings).toEqual([]);
+    expect(operationsIn(document)).toHaveLength(operationsIn(written).length);
+    expect(Object.keys(document.components.schemas!)).toEqual(Object.keys(written.components.schemas));
+    expect(Object.keys(document['x-webhooks']!)).toEqual(Object.keys(written['x-webhooks']));
+  });
+});
+
+// The folder only adds to the documents above, so it is not missed where it is absent.
+describe.runIf(locate('corpus'))('the documents in OPENAPI_CORPUS', () => {
   const corpus = locate('corpus') ?? '';
   const filesIn = (folder: string) =>
-    readdirSync(join(corpus, folder), { recursive: true, encoding: 'utf8' })
+    (corpus ? readdirSync(join(corpus, folder), { recursive: true, encoding: 'utf8' }) : [])
       .filter((name) => name.endsWith('.yaml'))
       .map((name) => join(folder, name))
       .toSorted();
@@ -30,13 +76,7 @@ describeWith(['corpus'], 'real documents', () => {
     ]),
   ];
 
-  async function mergeFiles(files: string[]) {
-    const sources = files.map(async (file) => ({
-      identifier: join(parse(file).dir, parse(file).name),
-      document: await loadDocument(join(corpus, file), noNetwork),
-    }));
-    return mergeDocuments(await Promise.all(sources));
-  }
+  const mergeFiles = (files: string[]) => mergeFilesIn(corpus, files);
 
   it.each(cases)('%s merges into a valid document', async (_name, files) => {
     expect(await problemsIn((await mergeFiles(files)).document)).toEqual([]);

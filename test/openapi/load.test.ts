@@ -53,6 +53,14 @@ describe('a file', () => {
     expect(documentToYaml(document)).toMatch(/maximum: 9223372036854775807\s+enum:\s+- -9007199254740993\s/);
   });
 
+  it('reads the same as JSON and as YAML', async () => {
+    const json =
+      '{"info": {"version": 1.10}, "x-a": [9223372036854775807, 1.50, 1e2, "a\\":,{"], "__proto__": {}}';
+    const [fast, slow] = [await load(json), await load(`# YAML\n${json}`)];
+    expect(documentToJson(fast)).toBe(documentToJson(slow));
+    expect(documentToJson(fast)).toMatch(/"1.10".*9223372036854775807/s);
+  });
+
   it('may hold a long enum of objects, of which equal ones stand once', async () => {
     const choices = Array.from({ length: 20_000 }, (_, id) => ({ id, kind: 'a' }));
     const schemas = { Choice: { enum: [...choices, { kind: 'a', id: 0 }] } };
@@ -109,6 +117,15 @@ describe('several files', () => {
       Owner: object({ pet: ref('Animal') }),
       Tag: text,
     });
+  });
+
+  it('may be thousands', async () => {
+    const names = Array.from({ length: 3000 }, (_, index) => `/p${index}`);
+    const paths = Object.fromEntries(names.map((name) => [name, { get: { $ref: `${name}.json` } }]));
+    const document = await loadDocument('https://shop.example/api.json', async ({ pathname }) =>
+      Buffer.from(JSON.stringify(pathname === '/api.json' ? { paths } : { summary: pathname })),
+    );
+    expect(merge({ document }).document.paths['/p2999']?.get).toEqual({ summary: '/p2999.json' });
   });
 
   it('are not looked for because an example holds a $ref', async () => {

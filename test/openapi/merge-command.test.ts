@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import yaml from 'js-yaml';
 import { afterEach, expect, it, onTestFinished, vi } from 'vitest';
 import { mergeCommand } from '../../src/cli/openapi.js';
+import { run } from '../support/command.js';
 import { folderWith, integer, text, withSchemas } from './support/documents.js';
 
 afterEach(() => vi.restoreAllMocks());
@@ -61,4 +62,17 @@ it('refuses two documents that are given one name', async () => {
   await expect(mergeCommand([`x=${file}`, `x=${file}`], {})).rejects.toThrow(
     'x: two documents have this name',
   );
+});
+
+it('takes the title and the version from its flags, and refuses a faulty piece with --strict', async () => {
+  const cwd = folderWith({ 'a.json': defining({ type: 'date' }) });
+  const named = await run(['openapi', 'merge', 'a.json', '--title', 'Shop', '--api-version', '2.10'], {
+    cwd,
+  });
+  expect(JSON.parse(named.stdout).info).toEqual({ title: 'Shop', version: '2.10' });
+  expect(named.stderr).toContain('Warning: a: #/components/schemas/Id/type is left out');
+  expect(await run(['openapi', 'merge', 'a.json', '--strict'], { cwd })).toMatchObject({
+    code: 1,
+    stdout: '',
+  });
 });

@@ -19,6 +19,8 @@ const rules = [
   'spec-components-invalid-map-name',
   'spec-strict-refs',
 ];
+// OpenAPI lets an extension hold anything, but Redocly has its own format for one and allows no `$ref` in others.
+const OPINIONS = /\/x-code-samples\/.*is not expected here|\/x-oai-itemSchema\/\$ref: Field/;
 const config = await createConfig({ rules: Object.fromEntries(rules.map((rule) => [rule, 'error'])) });
 const validator = new Validator();
 
@@ -28,7 +30,9 @@ export async function problemsIn(document: OpenApiDocument): Promise<string[]> {
   const linted = await lintFromString({ source, config });
   const { valid, errors } = await validator.validate(JSON.parse(source));
   return [
-    ...linted.map(({ message, location }) => `${location[0]?.pointer}: ${message}`),
+    ...linted
+      .map(({ message, location }) => `${location[0]?.pointer}: ${message}`)
+      .filter((it) => !OPINIONS.test(it)),
     ...(valid ? [] : [JSON.stringify(errors)]),
   ];
 }
