@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { describeError } from '../http/problem.js';
 import type { DumpOptions, MergeCommandOptions } from './openapi.js';
+import type { RelationsOptions } from './relations.js';
 import type { StartOptions } from './start.js';
 
 // Each command is imported when it is run, so that none pays for the others' libraries.
@@ -60,6 +61,21 @@ program
   .hook('preAction', refuseArguments)
   .addOption(configOption())
   .action(async ({ config }: { config: string }) => (await import('./check.js')).checkCommand(config));
+
+program
+  .command('relations')
+  .description('list the relations that include can fetch, and the keys that were not linked')
+  .allowExcessArguments()
+  .hook('preAction', refuseArguments)
+  .addOption(configOption())
+  .addOption(
+    new Option(
+      '--services <urls>',
+      'look at these, without a config: URL or name=URL, with commas between',
+    ).conflicts('config'),
+  )
+  .option('--json', 'print JSON')
+  .action(async (options: RelationsOptions) => (await import('./relations.js')).relationsCommand(options));
 
 const openapi = program.command('openapi').description('work with OpenAPI documents');
 const OUTPUT = [

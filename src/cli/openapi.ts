@@ -84,7 +84,7 @@ export async function loadRoute(route: RouteSettings): Promise<FederatedSchema> 
     const { schema, missing } = await documents.settled();
     if (missing.length > 0) {
       throw new Error(
-        `Nothing was written: no document for ${missing.map((it) => it.identifier).join(', ')}.`,
+        `There is no document for ${missing.map((it) => it.identifier).join(', ')}; the warnings above say why.`,
       );
     }
     return schema;

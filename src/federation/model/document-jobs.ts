@@ -14,7 +14,7 @@ import type { DocumentSource, Fields, MergeOptions } from '../../openapi/types.j
 import { prefixOf } from '../../routing/table.js';
 import type { Merger } from '../engine.js';
 import { publish } from '../publish/publish.js';
-import { buildSchema, type FederatedSchema } from './schema.js';
+import { buildSchema, type FederatedSchema, type SchemaSettings } from './schema.js';
 
 // All the work that grows with a document's size. It runs on either thread, so it takes and gives plain data.
 
@@ -31,6 +31,7 @@ export interface ReadRequest {
 export interface MergeRequest {
   sources: Omit<DocumentSource, 'document'>[];
   options: MergeOptions;
+  settings: SchemaSettings;
 }
 
 export interface WriteRequest {
@@ -65,7 +66,7 @@ export function mergeWith(
   documents: LoadedDocument[],
 ): FederatedSchema {
   const sources = request.sources.map((source, at) => ({ document: undefined, ...source, ...documents[at] }));
-  return buildSchema(merger(sources, request.options));
+  return buildSchema(merger(sources, request.options), request.settings);
 }
 
 function merge(request: MergeRequest, documents: LoadedDocument[]): FederatedSchema {

@@ -14,7 +14,7 @@ import { addressOf, createDocumentLoader, type DocumentLoader } from './document
 import { unpack, type Parcel } from './document-parcel.js';
 import { DocumentReader, type ValidDocument } from './document-reader.js';
 import { runAside, runHere, SMALL, ThreadLost } from './document-thread.js';
-import { buildSchema, type FederatedSchema } from './schema.js';
+import { buildSchema, schemaSettingsOf, type FederatedSchema } from './schema.js';
 
 export interface DocumentStoreParts {
   endpoints: readonly Endpoint[];
@@ -132,7 +132,7 @@ export class DocumentStore {
         return `${endpoint.identifier}: its document can't be loaded, and ${outcome}; the log says why`;
       });
     if (this.#mergeProblem) failures.push("The documents can't be merged; the log says why");
-    return [...failures, ...this.#snapshot.schema.api.warnings];
+    return [...failures, ...this.#snapshot.schema.warnings];
   }
 
   close(): void {
@@ -201,8 +201,8 @@ export class DocumentStore {
       const { schema, parcel } = this.#merged;
       this.#snapshot = { schema, parcel, missing };
       this.#mergeProblem = undefined;
-      const known = new Set(previous?.schema.api.warnings);
-      for (const warning of schema.api.warnings) if (!known.has(warning)) this.#warn(warning);
+      const known = new Set(previous?.schema.warnings);
+      for (const warning of schema.warnings) if (!known.has(warning)) this.#warn(warning);
       this.#parts.onMerged?.(this.#snapshot);
     } catch (error) {
       if (this.#closing.reason) return;
@@ -222,7 +222,10 @@ export class DocumentStore {
       hide: settings.hide,
     }));
     const options = { title: name, serverUrl: prefixOf(this.#route) || '/', schemas: aggregation.schemas };
-    return { request: { sources, options }, documents: loaded.flatMap(({ state }) => state.document ?? []) };
+    return {
+      request: { sources, options, settings: schemaSettingsOf(this.#route) },
+      documents: loaded.flatMap(({ state }) => state.document ?? []),
+    };
   }
 
   async #runMerge({ request, documents }: MergeInputs): Promise<Merged> {
