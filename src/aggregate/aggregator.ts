@@ -4,6 +4,8 @@ import { hasBody, readBody } from '../http/body.js';
 import type { Exchange } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
 import type { Log } from '../observe/log.js';
+import { BodyMeter } from '../overload/body-meter.js';
+import { memoryOf } from '../overload/request-memory.js';
 import type { Forwarder } from '../proxy/forwarder.js';
 import { matchAsWritten, type PathTest } from '../routing/globs.js';
 import {
@@ -136,7 +138,7 @@ export class Aggregator {
     const { name, aggregation } = this.#route;
     if (!exchange.identity) await auth.recognise(exchange);
     const { req } = exchange.ctx;
-    const body = hasBody(req) && !lone ? await readBody(req, aggregation.max_body) : undefined;
+    const body = hasBody(req) && !lone ? await readChargedBody(exchange, aggregation.max_body) : undefined;
     const request = {
       method,
       path: exchange.path,
@@ -172,4 +174,9 @@ export class Aggregator {
 function redirect({ ctx }: Exchange, { status, location }: { status: number; location: string }): void {
   ctx.status = status;
   ctx.set('Location', location);
+}
+
+function readChargedBody(exchange: Exchange, maxBytes: number): Promise<Buffer> {
+  const meter = new BodyMeter(memoryOf(exchange));
+  return readBody(exchange.ctx.req, maxBytes, (length) => meter.cover(length));
 }

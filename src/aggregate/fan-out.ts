@@ -133,7 +133,8 @@ export class FanOut {
         meter,
       );
     } finally {
-      slots?.release();
+      // undici frees the connection on the next turn; a call before that would open another.
+      if (slots) setImmediate(() => slots.release());
     }
     if (answer.status < 400) this.received.push(answer.headers);
     // A body that came from the cache has not been charged yet.

@@ -38,6 +38,8 @@ export class MemoryPool {
   /** The most that all large requests may hold together, and so the most for one. */
   readonly size: number;
   readonly #reserveSize: number;
+  /** Lets a request that turns out to be large wait with what it has read, though the budget is full. */
+  readonly #overdraft: number;
   readonly #smallRequestSize: number;
   /** A call that waits has socket buffers that nobody is charged for. */
   readonly #maxWaits: number;
@@ -55,12 +57,13 @@ export class MemoryPool {
   constructor(size: number) {
     this.size = size;
     this.#reserveSize = Math.floor(size / 8);
+    this.#overdraft = Math.floor(size / 16);
     this.#smallRequestSize = Math.min(size / 256, MB);
     this.#maxWaits = Math.max(Math.floor(size / MB), 16);
   }
 
   get capacity(): number {
-    return this.size + this.#reserveSize;
+    return this.size + this.#reserveSize + this.#overdraft;
   }
 
   get used(): number {
@@ -140,7 +143,7 @@ export class MemoryPool {
       this.#add(holding, bytes);
       return true;
     }
-    if (this.#large + holding.bytes > this.size) throw this.shed(holding);
+    if (this.#large + holding.bytes > this.size + this.#overdraft) throw this.shed(holding);
     this.#small -= holding.bytes;
     this.#large += holding.bytes;
     holding.isLarge = true;
