@@ -1,8 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { mergeBytes } from '../../src/aggregate/merge-bytes.js';
 import { mergeValues } from '../../src/aggregate/merge.js';
 import { MAX_NESTING, NestingError, parseJson, stringifyJson } from '../../src/json/text.js';
-import { isJsonText } from '../../src/json/validate.js';
+import { isJsonText, scanJson, scanJsonInTurns } from '../../src/json/validate.js';
 import { runs } from '../support/seed.js';
 
 const number = fc.stringMatching(/^-?(0|[1-9]\d{0,22})(\.\d{1,20})?([eE][+-]?\d{1,3})?$/);
@@ -81,6 +82,25 @@ describe('JSON', () => {
     );
   });
 
+  it('is never wrongly sure that a number keeps its digits', () => {
+    const short = fc.stringMatching(/^-?(0|[1-9]\d{0,16})(\.0{0,8}\d{1,14})?$/);
+    fc.assert(
+      fc.property(short, (digits) => {
+        const { mayHaveInexactNumbers } = scanJson(Buffer.from(digits));
+        expect(mayHaveInexactNumbers || String(Number(digits)) === digits).toBe(true);
+      }),
+      runs(5000),
+    );
+  });
+
+  it('is checked in turns with other work when it is long', async () => {
+    const rows = `[${'{"a":[1,"b"]},'.repeat(200_000)}0]`;
+    let hasOtherWorkRun = false;
+    setImmediate(() => (hasOtherWorkRun = true));
+    expect([(await scanJsonInTurns(Buffer.from(rows))).isValid, hasOtherWorkRun]).toEqual([true, true]);
+    expect((await scanJsonInTurns(Buffer.from(`${rows}]`))).isValid).toBe(false);
+  });
+
   it('nests up to its limit', () => {
     const nested = (depth) => '['.repeat(depth) + ']'.repeat(depth);
     expect(stringifyJson(parseJson(nested(MAX_NESTING)))).toBe(nested(MAX_NESTING));
@@ -89,6 +109,50 @@ describe('JSON', () => {
 });
 
 describe('merging', () => {
+  it('gives the same value and the same clashes from bytes as from parsed values', async () => {
+    const memory = { reserve: () => undefined, giveBack() {} };
+    // Other spellings of one value: with space, and with an escaped key.
+    const respelled = (text: string) =>
+      ` ${text.replaceAll(/"(?:\\.|[^"\\])*"|[[\]{},:]/g, ' $&\n').replaceAll('"a"', '"\\u0061"')} `;
+    const parts = fc
+      .tuple(
+        fc.array(json, { minLength: 1, maxLength: 3 }),
+        fc.array(fc.tuple(fc.nat(), fc.boolean()), { maxLength: 4 }),
+      )
+      .map(([texts, picks]) =>
+        picks.map(([pick, isRespelled]) => (isRespelled ? respelled : String)(texts[pick % texts.length])),
+      );
+    await fc.assert(
+      fc.asyncProperty(
+        parts,
+        fc.constantFrom('concat', 'replace'),
+        fc.nat(30),
+        async (texts, arrays, spliceFrom) => {
+          const clashes = [new Set<string>(), new Set<string>()];
+          const [forValues, forBytes] = clashes.map((places) => ({
+            arrays,
+            onClash: (place) => void places.add(place),
+          }));
+          const expected = mergeValues(
+            texts.map((text) => parseJson(text)),
+            forValues,
+          );
+          const bytes = await mergeBytes(
+            texts.map((text) => Buffer.from(text)),
+            forBytes,
+            memory,
+            spliceFrom,
+          );
+          expect([stringifyJson(parseJson(String(bytes))), clashes[1]]).toEqual([
+            stringifyJson(expected),
+            clashes[0],
+          ]);
+        },
+      ),
+      runs(3000),
+    );
+  });
+
   it('changes nothing when a value meets itself or null', () => {
     fc.assert(
       fc.property(json, (text) => {

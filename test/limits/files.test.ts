@@ -4,9 +4,9 @@ import { ALIAS_BOMB, arrayOf, MB, onSmallHeap, SMALL_HEAP } from './support.js';
 
 describe('a document', () => {
   it.each<[string, () => string, RegExp]>([
-    ['size', () => `paths: {}\n#${' '.repeat(16 * MB)}`, /larger than 16 MB/],
-    ['aliases', () => `paths: {}\n${ALIAS_BOMB}`, /more than 250000 values, counting what its YAML aliases/],
-    ['values', () => `{"paths":{},"x-a":${arrayOf('{}', 15 * MB)}}`, /more than 250000 values/],
+    ['size', () => `paths: {}\n#${' '.repeat(64 * MB)}`, /larger than 64 MB/],
+    ['aliases', () => `paths: {}\n${ALIAS_BOMB}`, /more than 2000000 values, counting what its YAML aliases/],
+    ['values', () => `{"paths":{},"x-a":${arrayOf('{}', 15 * MB)}}`, /more than 2000000 values/],
     ['nesting', () => `paths: {}\nx-a: ${'['.repeat(15 * MB)}`, /nest/],
   ])('past the limit on %s is refused, and the route serves', async (_limit, write, reason) => {
     const document = write();

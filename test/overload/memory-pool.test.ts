@@ -1,0 +1,117 @@
+import fc from 'fast-check';
+import { afterEach, beforeEach, expect, it, vi } from 'vitest';
+import { budgetSize, MemoryBudgetError } from '../../src/json/memory-budget.js';
+import { MemoryPool } from '../../src/overload/memory-pool.js';
+import { Overloaded } from '../../src/overload/overloaded.js';
+import { runs } from '../support/seed.js';
+
+const MB = 2 ** 20;
+
+beforeEach(() => void vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval', 'performance'] }));
+afterEach(() => void vi.useRealTimers());
+
+/** A pool of 90 MB, all of which an answer that is being sent holds. */
+function fullPool() {
+  const pool = new MemoryPool(90 * MB);
+  const sender = pool.open();
+  expect(sender.reserve(90 * MB)).toBeUndefined();
+  sender.keepOnly(90 * MB);
+  return { pool, sender };
+}
+
+it.each([
+  ['the heap', 256, 8192, 1, 192],
+  ['the container', 4096, 596, 1, 225],
+  ["a worker's share of the container", 4096, 1184, 4, 90],
+  ['a floor', 256, 64, 1, 16],
+])('is sized from %s', (_what, heap, machine, processes, expected) => {
+  expect(budgetSize({ heap: heap * MB, machine: machine * MB }, processes)).toBe(expected * MB);
+});
+
+it('refuses at once what could never fit', () => {
+  expect(() => new MemoryPool(90 * MB).open().reserve(91 * MB)).toThrow(MemoryBudgetError);
+});
+
+it('serves small requests while large ones wait, and the large ones by age', async () => {
+  const { pool, sender } = fullPool();
+  const [first, second, third] = [pool.open(), pool.open(), pool.open()];
+  const served: string[] = [];
+  for (const [name, account] of Object.entries({ first, third, second }))
+    void account.reserve(40 * MB)!.then(() => served.push(name) && account.close());
+  expect(pool.open().reserve(100_000)).toBeUndefined();
+  sender.close();
+  await vi.advanceTimersByTimeAsync(0);
+  expect(served).toEqual(['first', 'second', 'third']);
+});
+
+it('sheds a request that still waits at its deadline', async () => {
+  const { pool } = fullPool();
+  const account = Object.assign(pool.open(), { deadline: performance.now() + 500, onShed: vi.fn() });
+  const outcome = account.reserve(MB)!.catch((error) => error);
+  await vi.advanceTimersByTimeAsync(400);
+  expect(account.onShed).not.toHaveBeenCalled();
+  await vi.advanceTimersByTimeAsync(200);
+  expect(await outcome).toMatchObject({ status: 503, headers: { 'retry-after': '1' } });
+  expect([account.onShed.mock.calls.length, pool.waiting]).toEqual([1, 0]);
+});
+
+it('bounds the queue, and sheds the youngest', async () => {
+  const { pool } = fullPool();
+  const accounts = Array.from({ length: 100 }, () => pool.open());
+  for (const account of accounts.toReversed()) account.reserve(MB)!.catch(() => {});
+  expect(accounts.map(({ refusal }) => refusal instanceof Overloaded)).toEqual(
+    accounts.map((_it, index) => index >= 90),
+  );
+});
+
+it('does not let a request that is held up by its service block the others', async () => {
+  const pool = new MemoryPool(90 * MB);
+  expect(pool.open().reserve(40 * MB)).toBeUndefined();
+  const granted = vi.fn();
+  void pool
+    .open()
+    .reserve(40 * MB)!
+    .then(granted);
+  await vi.advanceTimersByTimeAsync(1200);
+  expect(granted).toHaveBeenCalled();
+});
+
+it('never deadlocks, overspends or leaks, however requests interleave', async () => {
+  const step = fc.record({
+    mb: fc.integer({ min: 0, max: 14 }),
+    canWait: fc.nat(4).map(Boolean),
+    turns: fc.nat(5),
+  });
+  const request = fc.array(fc.array(step, { minLength: 1, maxLength: 2 }), { minLength: 1, maxLength: 3 });
+  // The clock stands still, so no deadline can end a deadlock.
+  await fc.assert(
+    fc.asyncProperty(fc.array(request, { minLength: 1, maxLength: 25 }), async (requests) => {
+      const pool = new MemoryPool(90 * MB);
+      let most = 0;
+      const outcomes = requests.map(async (calls) => {
+        const account = pool.open();
+        const call = async (steps: (typeof calls)[number]) => {
+          for (const { mb, canWait, turns } of steps) {
+            await (canWait ? account.reserve(mb * MB + 200_000) : account.take(mb * MB));
+            most = Math.max(most, pool.used);
+            for (let turn = 0; turn < turns; turn++) await Promise.resolve();
+          }
+        };
+        return Promise.all(calls.map(call))
+          .then(
+            () => 200,
+            ({ status }) => status,
+          )
+          .finally(() => account.close());
+      });
+      const statuses = await Promise.race([
+        Promise.all(outcomes),
+        new Promise((done) => setImmediate(done, ['stuck'])),
+      ]);
+      expect(statuses).toContain(200);
+      expect((statuses as number[]).filter((status) => status !== 200 && status !== 503)).toEqual([]);
+      expect([most <= pool.capacity, pool.used, pool.waiting]).toEqual([true, 0, 0]);
+    }),
+    runs(300),
+  );
+});
