@@ -20,7 +20,7 @@ it("the Kubernetes manifest's config is valid, and fits its probes and its grace
   const [configMap, deployment] = parseAllDocuments(readFileSync('deploy/kubernetes.yml', 'utf8')).map((it) =>
     it.toJS(),
   );
-  const { server } = (await parseConfig(parse(configMap.data['config.yml']))).settings;
+  const { server } = parseConfig(parse(configMap.data['config.yml'])).settings;
   const pod = deployment.spec.template.spec;
   expect(pod.containers[0].ports.map(({ name, containerPort }) => [name, containerPort])).toEqual([
     ['http', server.listen!.port],
