@@ -1,16 +1,12 @@
 import { LRUCache } from 'lru-cache';
 import type { Identity, User } from '../http/exchange.js';
+import { headerText } from '../upstream/header-rules.js';
 import { withoutUnverifiedEmail } from './jwt/claims.js';
 
 /** An identity, and the time up to which it holds without another check, in milliseconds since 1970. */
 export interface Verified {
   readonly identity: Identity;
   readonly until: number;
-}
-
-// The % sign is escaped too, and so are outer spaces, which HTTP drops: no two names may look alike.
-function headerText(text: string): string {
-  return text.replaceAll(/[^\x20-\x24\x26-\x7e]+|^ | $/g, (odd) => encodeURIComponent(odd.toWellFormed()));
 }
 
 /** Requests share an identity, so it is frozen. */

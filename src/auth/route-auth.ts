@@ -4,11 +4,10 @@ import { hasBody } from '../http/body.js';
 import type { Exchange } from '../http/exchange.js';
 import type { OwnRouter } from '../http/own-routes.js';
 import { HttpProblem } from '../http/problem.js';
-import { prefixOf, RouteTable } from '../routing/table.js';
 import type { Protection, RouteAuthParts } from './assemble.js';
 import type { Authenticator } from './authenticators/authenticator.js';
 import { enforce } from './enforce.js';
-import { answerForwardAuth, forwardedRequirement, type ForwardedRequest } from './pages/forward-auth.js';
+import { forwardedRequirement, type ForwardedRequest } from './pages/forward-auth.js';
 import { methodOverrides } from './policy/access-policy.js';
 import { shortfallOf } from './policy/conditions.js';
 import { ALLOWED, DENIED, type Decision, type EventualDecision } from './policy/decision.js';
@@ -116,7 +115,7 @@ export class RouteAuth {
   /** Adds the login, logout, whoami and metadata pages. */
   mount(router: OwnRouter): void {
     const protection = this.#protection;
-    if (!protection) return void router.all(['/whoami', '/auth'], knowNobody);
+    if (!protection) return void router.all('/whoami', knowNobody);
     const { chain, challenges, metadata, signIn } = protection;
     router.get('/whoami', async (ctx) => {
       const identity = await chain.identify(ctx.exchange);
@@ -124,10 +123,6 @@ export class RouteAuth {
       ctx.set('Cache-Control', 'no-store');
       ctx.body = { username: identity.user.username, scopes: identity.user.scopes };
     });
-    const self = { settings: this.#route, prefix: prefixOf(this.#route), auth: this };
-    router.all('/auth', ({ exchange }) =>
-      answerForwardAuth(exchange, self, { routes: [self], table: new RouteTable([self]) }),
-    );
     metadata?.mount(router);
     signIn?.pages.mount(router);
   }

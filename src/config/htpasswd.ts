@@ -1,6 +1,7 @@
 import { readNamedFile } from './keys.js';
 
-const BCRYPT = /^\$2[aby]\$(0[4-9]|1\d)\$[./A-Za-z\d]{53}$/;
+/** A whole bcrypt hash, of a cost that can be checked in reasonable time. */
+export const BCRYPT = /^\$2[aby]\$(0[4-9]|1\d)\$[./A-Za-z\d]{53}$/;
 
 export interface HtpasswdUser {
   username: string;

@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { send } from '../support/client.js';
 import { freePort, service, startGateway } from '../support/servers.js';
 import { basic, createIssuer } from '../support/tokens.js';
-import { ALICE, logIn, startGuarded } from './setup.js';
+import { ALICE, logIn, RIGHT, startGuarded, startTokenEndpoint } from './setup.js';
 
 const issuer = createIssuer();
 const checks = { jwt_checks: [issuer.check] };
@@ -49,8 +49,12 @@ describe('includes and excludes', () => {
 });
 
 describe('OPTIONS', () => {
-  it('passes without an identity, also when aggregated, and stands for no other method', async () => {
-    const route = { allowed_methods: ['OPTIONS'], aggregate_endpoints: [{ identifier: 'site' }] };
+  it('with options_passthrough, passes without an identity, also when aggregated, and stands for no other method', async () => {
+    const route = {
+      options_passthrough: true,
+      allowed_methods: ['OPTIONS'],
+      aggregate_endpoints: [{ identifier: 'site' }],
+    };
     const { status, seen } = await startGuarded(checks, route);
     for (const headers of [{}, AGGREGATE]) {
       expect(await status('/', { ...(await issuer.bearer()), ...headers }, 'OPTIONS')).toBe(200);
@@ -59,10 +63,64 @@ describe('OPTIONS', () => {
     expect(await status('/', { 'x-http-method-override': 'DELETE' }, 'OPTIONS')).toBe(400);
   });
 
-  it('needs credentials without options_passthrough', async () => {
-    const { status } = await startGuarded(checks, { options_passthrough: false });
-    expect(await status('/', {}, 'OPTIONS')).toBe(401);
+  const PREFLIGHT = { origin: 'https://app.test', 'access-control-request-method': 'PUT' };
+
+  it.each([
+    ['the route', { auth: checks }, 401],
+    ['its own endpoint', { aggregate_endpoints: [{ identifier: 'site', ...checks }] }, 403],
+  ])('reads no page that %s guards, unless signed in', async (_guard, route, refusal) => {
+    const { url, status, upstream } = await startGuarded(undefined, route);
+    for (const headers of [{}, { origin: PREFLIGHT.origin }, { 'access-control-request-method': 'PUT' }])
+      expect(await status('/report', headers, 'OPTIONS')).toBe(refusal);
+    const withBody = await send(url, {
+      method: 'OPTIONS',
+      headers: { ...PREFLIGHT, 'content-length': 1 },
+      body: 'x',
+    });
+    expect([withBody.status, upstream.calls]).toEqual([refusal, []]);
+    const signedIn = await send(url, { method: 'OPTIONS', headers: await issuer.bearer() });
+    expect(signedIn.json()).toEqual({ ok: true });
   });
+
+  it('passes as a preflight, which gets the headers of a private page and not its body', async () => {
+    const site = await service((_seen, response) => {
+      response.setHeader('access-control-allow-origin', PREFLIGHT.origin);
+      return 'the page';
+    });
+    const rules = [{ includes: ['/open/report'], methods: ['GET'], scopes: ['audit'] }];
+    const route = {
+      upstream: site.url,
+      allowed_methods: ['OPTIONS'],
+      aggregate_endpoints: [{ identifier: 'site' }],
+    };
+    const { url } = await startGuarded({ ...checks, excludes: ['/open/**'], rules }, route);
+    const ask = (path, more = {}) =>
+      send(url + path, { method: 'OPTIONS', headers: { ...PREFLIGHT, ...more } });
+    const { status, headers, text } = await ask('/report');
+    expect([status, headers['access-control-allow-origin'], text]).toEqual([200, PREFLIGHT.origin, '']);
+    expect([(await ask('/report', AGGREGATE)).text, (await ask('/open/report')).text]).toEqual(['', '']);
+    expect((await ask('/open/x')).text).toBe('the page');
+  });
+
+  it('needs credentials with options_passthrough: false, also as a preflight', async () => {
+    const { status } = await startGuarded(checks, { options_passthrough: false });
+    expect(await status('/', PREFLIGHT, 'OPTIONS')).toBe(401);
+  });
+});
+
+describe('credentials that cannot be checked while the provider is down', () => {
+  it.each(['token', 'keep'])(
+    'reach no endpoint of an open path, with authorization: %s',
+    async (authorization) => {
+      const provider = await startTokenEndpoint();
+      await provider.close();
+      const auth = { ...provider.auth, authorization, excludes: ['/open'] };
+      const { status, seen } = await startGuarded(auth, { aggregate_endpoints: [{ identifier: 'site' }] });
+      expect(await status('/open', { ...AGGREGATE, ...RIGHT })).toBe(200);
+      expect([seen().authorization, seen()['x-aggregator-username']]).toEqual([undefined, undefined]);
+      expect(await status('/closed', { ...AGGREGATE, ...RIGHT })).toBe(502);
+    },
+  );
 });
 
 describe('rules', () => {

@@ -100,6 +100,50 @@ describe('a bearer token', () => {
     expect(logText()).not.toContain('eyJ');
   });
 
+  it.each([
+    ['RS256', 'RS512'],
+    ['RS256', 'PS256'],
+    ['HS256', 'HS512'],
+  ])('of a check for %s is refused with %s, though the key is right', async (alg, other) => {
+    const { check, privateKey } = createIssuer('https://a.test', alg);
+    const { status } = await startGuarded({ jwt_checks: [check] });
+    const statusWith = async (used: string) => {
+      const token = new SignJWT({ iss: check.issuer }).setProtectedHeader({ alg: used });
+      return status('/', {
+        authorization: `Bearer ${await token.sign(privateKey ?? Buffer.from(check.secret))}`,
+      });
+    };
+    expect([await statusWith(alg), await statusWith(other)]).toEqual([200, 401]);
+  });
+
+  it.each([false, 'false', 0, null])(
+    'with email_verified: %j is not named by that address',
+    async (verified) => {
+      const claims = {
+        email: 'boss@corp.test',
+        preferred_username: 'Boss@corp.test',
+        email_verified: verified,
+      };
+      const headers = await issuer.bearer(claims);
+      const { status, seen } = await start();
+      expect([await status('/', headers), seen()['x-aggregator-username']]).toEqual([200, 'alice']);
+      const byClaim = await start({ username_claim: 'email' });
+      expect(await byClaim.status('/', headers)).toBe(401);
+      await expect.poll(byClaim.logText, SOON).toContain('unverified address');
+    },
+  );
+
+  it('of an issuer with {tenantid} counts for the tenants that are allowed', async () => {
+    const { status } = await start(
+      { issuer: 'https://e.test/{tenantid}/v2.0' },
+      { allow: { claims: { tid: ['t1', 't2'] } } },
+    );
+    const statusOf = async (tenant, tid) =>
+      status('/', await issuer.bearer({ iss: `https://e.test/${tenant}/v2.0`, tid }));
+    expect([await statusOf('t1', 't1'), await statusOf('t2', 't2')]).toEqual([200, 200]);
+    expect([await statusOf('t3', 't1'), await statusOf('{tenantid}', 't1')]).toEqual([401, 401]);
+  });
+
   it('is forgiven only a future iat by not_verify_expire', async () => {
     const { status } = await start({ not_verify_expire: true });
     expect(await status('/', await issuer.bearer({ iat: secondsFromNow(600) }))).toBe(200);
@@ -160,6 +204,16 @@ describe('jwks_url', () => {
     published.answer = { keys: [] };
     skipAhead(901);
     expect(await status('/', headers)).toBe(401);
+  });
+
+  it('serves through an outage for a day, and no longer', async () => {
+    const { keys, status } = await startWithKeys();
+    expect(await status('/', await issuer.bearer())).toBe(200);
+    await keys.close();
+    skipAhead(24 * 3600 - 60);
+    expect(await status('/', await issuer.bearer())).toBe(200);
+    skipAhead(120);
+    expect(await status('/', await issuer.bearer())).toBe(502);
   });
 
   it('gives 502 while it has never answered, and keeps its keys through a later outage', async () => {

@@ -98,6 +98,35 @@ describe('the form', () => {
     expect(answer.headers['set-cookie']![0].endsWith('; Secure')).toBe(isSecure);
   });
 
+  it.each([
+    [{ referer: '/edit?id=7' }, '/edit?id=7'],
+    [{ referer: 'https://other.test/edit' }, '/'],
+    [{}, '/'],
+  ])(
+    'after a post with %j that came too late, leads to %s',
+    async ({ referer }: { referer?: string }, next) => {
+      const { url } = await startGuarded(auth);
+      const headers = { ...HTML, ...(referer && { referer: new URL(referer, url).href }) };
+      const page = await postForm(`${url}/save`, { title: 'x' }, headers);
+      const action = /action="([^"]+)"/.exec(page.text)![1];
+      expect([page.status, (await postForm(url + action, FIELDS)).headers.location]).toEqual([401, next]);
+    },
+  );
+
+  it('logs both origins when it comes from the wrong one, and names public_url', async () => {
+    const { url, logs } = await startGuarded(auth);
+    expect((await postForm(`${url}/_gateway/login`, FIELDS, { origin: 'https://wiki.test' })).status).toBe(
+      403,
+    );
+    await expect.poll(logs, SOON).toContainEqual(
+      expect.objectContaining({
+        origin: 'https://wiki.test',
+        expected: url,
+        msg: expect.stringContaining('public_url'),
+      }),
+    );
+  });
+
   it('offers a way out to a signed-in user who lacks the scope of a page', async () => {
     const { url } = await startGuarded({ ...auth, rules: [{ includes: ['/admin'], scopes: ['admin'] }] });
     const page = await send(`${url}/admin`, { headers: { ...HTML, ...(await logIn(url)) } });

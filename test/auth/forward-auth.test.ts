@@ -1,11 +1,11 @@
-import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { send } from '../support/client.js';
 import { describeWith } from '../support/needs.js';
-import { startNginx } from '../support/nginx.js';
-import { service } from '../support/servers.js';
+import { service, startGateway } from '../support/servers.js';
 import { createIssuer } from '../support/tokens.js';
-import { ALICE, HTML, logIn, startGuarded, startTokenEndpoint } from './setup.js';
+import { FRONT_PROXIES } from './front-proxies.js';
+import { startScripted } from './scripted-provider.js';
+import { ALICE, cookiesOf, HTML, logIn, RIGHT, startGuarded, startTokenEndpoint } from './setup.js';
 
 const rules = [{ includes: ['/admin/**', '/café/**'], methods: ['DELETE'], scopes: ['admin'] }];
 
@@ -36,6 +36,17 @@ describe('_gateway/auth', () => {
     expect(await status('/_gateway/auth', { 'x-forwarded-uri': '/open' })).toBe(401);
   });
 
+  it('answers with request_headers, from claims that the login keeps for them', async () => {
+    const route = {
+      upstream: undefined,
+      request_headers: { 'X-Groups': '{caller.groups}', 'X-Team': '{caller.team}' },
+    };
+    const { url, script, signIn } = await startScripted({}, {}, route);
+    script.userinfo = { groups: ['ops', 'dev'] };
+    const { headers } = await send(`${url}/_gateway/auth`, { headers: cookiesOf(await signIn()) });
+    expect([headers['x-groups'], headers['x-team']]).toEqual(['ops,dev', '']);
+  });
+
   it("gives a cookie's token to a trusted proxy alone", async () => {
     const { auth } = await startTokenEndpoint();
     const answerWith = async (server) => {
@@ -48,26 +59,115 @@ describe('_gateway/auth', () => {
   });
 });
 
-describeWith(['nginx'], "the manual's nginx recipe", () => {
-  it('shows the login page, names the user to the site, and applies the rules', async () => {
-    const site = await service();
-    const gateway = await startGuarded(
-      { basic_auth: [ALICE], rules },
-      {},
-      { trusted_proxies: ['127.0.0.1'] },
-    );
-    const manual = readFileSync(new URL('../../docs/sign-in.md', import.meta.url), 'utf8');
-    const server = /```nginx\n(.*?)```/s
-      .exec(manual)![1]
-      .replaceAll('http://127.0.0.1:8000', gateway.url)
-      .replaceAll('http://127.0.0.1:8080', site.url);
-    const { url } = await startNginx({ server });
-    const page = await send(`${url}/p?a=1&b=2`, { headers: HTML });
-    expect([page.status, page.text.includes('login?next=%2Fp%3Fa%3D1%26b%3D2')]).toEqual([401, true]);
-    const headers = { ...(await logIn(url)), 'x-aggregator-username': 'root', 'x-forwarded-method': 'GET' };
-    expect((await send(`${url}/admin/x`, { headers, method: 'POST', body: 'x' })).status).toBe(200);
-    expect((await send(`${url}/admin/x`, { headers, method: 'DELETE' })).status).toBe(403);
-    expect((await send(`${url}/_gateway/auth`, { headers })).status).toBe(404);
-    expect(site.calls.map((call) => call.headers['x-aggregator-username'])).toEqual(['alice']);
+describe('_gateway/auth with several routes', () => {
+  const issuer = createIssuer();
+  const route = (name: string, rest = {}, scopes: string[] = []) => ({
+    name,
+    upstream: 'http://127.0.0.1:9',
+    auth: { jwt_checks: [issuer.check], scopes },
+    ...rest,
+  });
+  const routes = [
+    route('all'),
+    route('admin', { path: '/admin' }, ['admin']),
+    route('writes', { path: '/wiki', methods: ['POST'] }, ['admin']),
+    route('strict', { hosts: ['strict.test'] }, ['admin']),
+    route('door', { path: '/admin', exact: true }),
+    route('open', { path: '/open', auth: undefined }),
+  ];
+
+  async function startAsking(server = {}) {
+    const { url } = await startGateway({ server, routes });
+    return async (uri: string, more = {}, scope?: string, at = '') => {
+      const credentials = scope === undefined ? {} : await issuer.bearer({ scope });
+      const headers = { ...credentials, 'x-forwarded-method': 'GET', 'x-forwarded-uri': uri, ...more };
+      return (await send(`${url}${at}/_gateway/auth`, { headers })).status;
+    };
+  }
+
+  it.each([
+    ['/x', {}, 200],
+    ['/administrators', {}, 200],
+    ['/wiki/x', {}, 200],
+    ['/open/x', {}, 200],
+    ['/admin/x', {}, 403],
+    ['/admin/?x', {}, 403],
+    ['/ADMIN/x', {}, 403],
+    ['//%61dmin/x', {}, 403],
+    ['/x/../admin/x', {}, 403],
+    ['', {}, 403],
+    ['/admin/x', { 'x-forwarded-prefix': '/admin' }, 403],
+    ['/base/admin/x', { 'x-forwarded-prefix': '/base' }, 403],
+    ['/wiki/x', { 'x-forwarded-method': 'POST' }, 403],
+    ['/wiki/x', { 'x-forwarded-method': '' }, 403],
+    ['/x', { 'x-forwarded-host': 'strict.test' }, 403],
+    ['/x', { 'x-forwarded-host': 'other.test, strict.test' }, 403],
+    ['/x', { 'x-forwarded-host': 'strict.test, other.test' }, 200],
+  ])('gives %s with %j a %i, and admits an admin', async (uri, headers, expected) => {
+    const ask = await startAsking({ trusted_proxies: ['127.0.0.1'] });
+    const statuses = [
+      await ask(uri, headers),
+      await ask(uri, headers, 'read'),
+      await ask(uri, headers, 'admin'),
+    ];
+    expect(statuses).toEqual([401, expected, 200]);
+  });
+
+  it('lets a host from a proxy that is not trusted add demands, and never take one away', async () => {
+    const ask = await startAsking();
+    expect(await ask('/x', { 'x-forwarded-host': 'strict.test' }, 'read')).toBe(403);
+    expect(await ask('/x', { host: 'strict.test', 'x-forwarded-host': 'other.test' }, 'read')).toBe(403);
+  });
+
+  it('keeps the demands of a route that is asked about a path outside it', async () => {
+    const ask = await startAsking();
+    expect([await ask('/x', {}, 'read', '/admin'), await ask('/x', {}, 'admin', '/admin')]).toEqual([
+      403, 200,
+    ]);
   });
 });
+
+for (const { name, start } of FRONT_PROXIES)
+  describeWith([name], `the manual's ${name} recipe`, () => {
+    it('judges each path by its own route', async () => {
+      const site = await service();
+      const boss = { ...ALICE, username: 'boss', scopes: ['admin'] };
+      const auth = { basic_auth: [ALICE, boss] };
+      const routes = [
+        { name: 'all', upstream: site.url, auth },
+        { name: 'admin', path: '/admin', upstream: site.url, auth: { ...auth, scopes: ['admin'] } },
+      ];
+      const gateway = await startGateway({ server: { trusted_proxies: ['127.0.0.1'] }, routes });
+      const url = await start(gateway.url, site.url);
+      const status = async (path, headers) => (await send(url + path, { headers })).status;
+      expect([await status('/x', RIGHT), await status('/admin/x', RIGHT)]).toEqual([200, 403]);
+      const page = await send(`${url}/admin/x`, { headers: { ...HTML, ...(await logIn(url)) } });
+      expect([page.status, page.text.includes('action="/admin/_gateway/login?')]).toEqual([401, true]);
+      const headers = await logIn(`${url}/admin`, { username: 'boss', password: boss.password });
+      expect([await status('/admin/x', headers), await status('/admin/_gateway/auth', headers)]).toEqual([
+        200, 404,
+      ]);
+    });
+
+    it('shows the login page, names the user to the site, and applies the rules', async () => {
+      const site = await service();
+      const gateway = await startGuarded(
+        { basic_auth: [ALICE], rules },
+        {},
+        { trusted_proxies: ['127.0.0.1'] },
+      );
+      const url = await start(gateway.url, site.url);
+      const page = await send(`${url}/p?a=1&b=2`, { headers: HTML });
+      expect([page.status, page.text.includes('login?next=%2Fp%3Fa%3D1%26b%3D2')]).toEqual([401, true]);
+      const headers = { ...(await logIn(url)), 'x-aggregator-username': 'root', 'x-forwarded-method': 'GET' };
+      expect((await send(`${url}/admin/x`, { headers, method: 'POST', body: 'x' })).status).toBe(200);
+      expect((await send(`${url}/admin/x`, { headers, method: 'DELETE' })).status).toBe(403);
+      expect((await send(`${url}/_gateway/auth`, { headers })).status).toBe(404);
+      const late = await send(`${url}/save`, {
+        method: 'POST',
+        headers: { ...HTML, referer: `${url}/edit` },
+      });
+      expect([late.status, late.text.includes('login?next=%2Fedit"')]).toEqual([401, true]);
+      expect(site.calls.map((call) => call.headers['x-aggregator-username'])).toEqual(['alice']);
+    });
+  });

@@ -1,70 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { send } from '../support/client.js';
-import { service } from '../support/servers.js';
 import { createIssuer, secondsFromNow } from '../support/tokens.js';
+import { startScripted, startScriptedProvider } from './scripted-provider.js';
 import { cookiesOf, HTML, postForm, skipAhead, SOON, startGuarded, times } from './setup.js';
-
-/** A provider that does as `script` says. The real one is met in the browser's tests. */
-async function startScripted(auth = {}, oidc = {}, route = {}) {
-  const script = {
-    claims: {},
-    answer: {} as object | string,
-    userinfoStatus: 200,
-    isDown: false,
-    nonce: '',
-    challenge: '',
-  };
-  const provider = await service(async ({ url, headers }, response) => {
-    if (script.isDown) return '<html>';
-    if (url === '/jwks') return { keys: [issuer.jwk] };
-    if (url === '/userinfo') {
-      response.statusCode = script.userinfoStatus;
-      return { sub: 'alice', email: 'alice@a.test' };
-    }
-    if (url !== '/token') return metadata;
-    if (script.challenge) {
-      response.statusCode = 401;
-      response.setHeader('www-authenticate', script.challenge);
-      return {};
-    }
-    if (headers.authorization !== `Basic ${btoa('my+client:a%2Bb%40c')}`) {
-      response.statusCode = 401;
-      return { error: 'invalid_client' };
-    }
-    if (typeof script.answer === 'string') return script.answer;
-    const id = await issuer.sign({
-      aud: 'my client',
-      iat: secondsFromNow(0),
-      nonce: script.nonce,
-      ...script.claims,
-    });
-    const tokens = { access_token: `opaque-${provider.calls.length}`, id_token: id, refresh_token: 'again' };
-    return { ...tokens, token_type: 'Bearer', expires_in: 600, scope: 'openid read', ...script.answer };
-  });
-  const issuer = createIssuer(provider.url);
-  const metadata = {
-    issuer: provider.url,
-    authorization_endpoint: `${provider.url}/authorize`,
-    token_endpoint: `${provider.url}/token`,
-    userinfo_endpoint: `${provider.url}/userinfo`,
-    jwks_uri: `${provider.url}/jwks`,
-    id_token_signing_alg_values_supported: ['ES256'],
-  };
-  const settings = { endpoint: `${provider.url}/`, client_id: 'my client', client_secret: 'a+b@c', ...oidc };
-  const gateway = await startGuarded({ oidc: settings, ...auth }, route);
-
-  function follow(started) {
-    const query = Object.fromEntries(new URL(started.headers.location).searchParams);
-    script.nonce = query.nonce;
-    const callback = gateway.url + new URL(query.redirect_uri).pathname;
-    const finish = (search = `code=1&state=${query.state}`, headers = cookiesOf(started)) =>
-      send(`${callback}?${search}`, { headers });
-    return { query, finish };
-  }
-  const begin = async () => follow(await postForm(`${gateway.url}/_gateway/login?next=/p`));
-  const signIn = async () => (await begin()).finish();
-  return { ...gateway, provider, script, follow, begin, signIn };
-}
 
 describe('OIDC', () => {
   it('uses PKCE, state and nonce, and works with an opaque token and a name from userinfo', async () => {
@@ -191,6 +129,126 @@ describe('OIDC', () => {
     const { url, follow } = await startScripted({}, paths, { path: '/app' });
     const answer = await follow(await send(url + paths.auth_path)).finish();
     expect([answer.status, answer.headers.location]).toEqual([303, '/app/']);
+  });
+
+  it('leads a signed-in user from a used callback on to the site', async () => {
+    const { finish } = await (await startScripted()).begin();
+    const again = await finish(undefined, cookiesOf(await finish()));
+    expect([again.status, again.headers.location, again.headers['set-cookie']]).toEqual([
+      303,
+      '/',
+      undefined,
+    ]);
+  });
+
+  it("logs the provider's error_description, without the secrets that it quotes", async () => {
+    const { script, begin, logText } = await startScripted();
+    const denied = await begin();
+    await denied.finish(
+      `error=access_denied&error_description=User+is+not+assigned&state=${denied.query.state}`,
+    );
+    script.failure = {
+      error: 'invalid_grant',
+      error_description: 'Code c0de is spent\r\nfor a+b@c, eyJhbGci.x',
+    };
+    const { query, finish } = await begin();
+    expect((await finish(`code=c0de&state=${query.state}`)).status).toBe(401);
+    await expect
+      .poll(logText, SOON)
+      .toContain('invalid_grant: Code [hidden] is spent for [hidden], [hidden]');
+    expect(logText()).toContain('access_denied: User is not assigned');
+  });
+
+  it('signs in and refreshes as a public client', async () => {
+    const { script, signIn, provider, status } = await startScripted({}, { client_secret: undefined });
+    script.clientAuthorization = undefined;
+    const headers = cookiesOf(await signIn());
+    skipAhead(700);
+    expect(await status('/', headers)).toBe(200);
+    const bodies = provider.calls.filter(({ url }) => url === '/token').map(({ body }) => String(body));
+    expect(bodies).toEqual([
+      expect.stringContaining('code_verifier='),
+      expect.stringContaining('refresh_token='),
+    ]);
+    expect(bodies.every((body) => body.includes('client_id=my+client') && !body.includes('secret'))).toBe(
+      true,
+    );
+  });
+
+  it('adds auth_params and logout_params', async () => {
+    const { url, begin } = await startScripted(
+      {},
+      {
+        auth_params: { access_type: 'offline', max_age: 600 },
+        logout_params: { logout_uri: 'https://a.test/?b&c' },
+      },
+    );
+    const { query, finish } = await begin();
+    expect(query).toMatchObject({ access_type: 'offline', max_age: '600' });
+    const { headers } = await postForm(`${url}/_gateway/logout`, {}, cookiesOf(await finish()));
+    expect(Object.fromEntries(new URL(headers.location).searchParams)).toEqual({
+      logout_uri: 'https://a.test/?b&c',
+      client_id: 'my client',
+      id_token_hint: expect.stringMatching(/^eyJ/),
+    });
+  });
+
+  it.each([
+    [{}, 'login'],
+    [{ prompt_values_supported: ['consent', 'select_account'] }, 'select_account consent'],
+  ])('asks a provider with %j for another account by prompt=%s', async (offer, prompt) => {
+    const { url, metadata, follow } = await startScripted({}, { auth_params: { prompt: 'consent' } });
+    Object.assign(metadata, offer);
+    expect(follow(await postForm(`${url}/_gateway/login?next=/&another`)).query.prompt).toBe(prompt);
+  });
+
+  it('with auto_redirect, sends a page load to the provider, and nothing else', async () => {
+    const { url, follow, status } = await startScripted({}, { auto_redirect: true });
+    const answer = await follow(await send(`${url}/p?a=1`, { headers: HTML })).finish();
+    expect(answer.headers.location).toBe('/p?a=1');
+    const others = [
+      { accept: '*/*' },
+      { 'sec-fetch-mode': 'cors' },
+      { 'sec-fetch-dest': 'iframe' },
+      { 'hx-request': 'true' },
+    ];
+    for (const headers of others) expect(await status('/p', { ...HTML, ...headers })).toBe(401);
+    expect(await status('/p', HTML, 'POST')).toBe(401);
+    expect(await status('/_gateway/login?signed_out', HTML)).toBe(200);
+  });
+
+  it.each([
+    ['POST', { host: 'b.test', origin: 'https://b.test' }, 'https://b.test'],
+    ['GET', { host: 'b.test' }, 'https://b.test'],
+    ['GET', { host: 'a.test:8000' }, 'https://a.test'],
+    ['GET', { host: '10.0.0.7:8000' }, 'https://a.test'],
+    ['GET', { host: 'gw.prod.test', 'x-forwarded-host': 'a.test' }, 'https://a.test'],
+    ['POST', { host: 'gw.prod.test', origin: 'https://a.test' }, 'https://a.test'],
+  ])('with public_url on a.test, has the callback of a %s with %j at %s', async (method, headers, origin) => {
+    const { url, follow } = await startScripted({}, {}, {}, { public_url: 'https://a.test' });
+    const { query, finish } = follow(await send(`${url}/_gateway/login?provider`, { method, headers }));
+    expect([query.redirect_uri, (await finish()).status]).toEqual([`${origin}/_gateway/callback`, 303]);
+  });
+
+  describe('with an issuer that stands for every tenant', () => {
+    async function startTenants(auth) {
+      const provider = await startScriptedProvider();
+      provider.metadata.issuer = `${provider.url}/{tenantid}/v2.0`;
+      const oidc = { ...provider.oidc, endpoint: `${provider.url}/organizations/v2.0` };
+      const gateway = await startGuarded({ oidc, ...auth });
+      const statusOf = async (tenant, tid) => {
+        provider.script.claims = { iss: `${provider.url}/${tenant}/v2.0`, tid };
+        return (await provider.signIn(gateway.url)).status;
+      };
+      return { statusOf };
+    }
+
+    it('admits the tenants in allow, each under its own issuer', async () => {
+      const { statusOf } = await startTenants({ allow: { claims: { tid: ['ours'] } } });
+      expect(await statusOf('ours', 'ours')).toBe(303);
+      expect(await statusOf('theirs', 'theirs')).toBe(403);
+      expect(await statusOf('theirs', 'ours')).toBe(502);
+    });
   });
 
   it('keeps at most five sign-ins under way in one browser', async () => {

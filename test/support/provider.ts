@@ -18,7 +18,11 @@ interface Options {
   claims?: Record<string, unknown>;
   /** Access tokens of the code flow are JWTs unless this is set. */
   opaque?: boolean;
-  client?: { client_id: string; client_secret: string };
+  client?: { client_id: string; client_secret?: string; [metadata: string]: unknown };
+  /** Further claims of each account, by its name. */
+  accounts?: Record<string, Record<string, unknown>>;
+  /** Access tokens are for userinfo, which then alone has the accounts' claims, and not for an API. */
+  forUserinfo?: boolean;
 }
 
 let key: ReturnType<typeof generateKeyPairSync> | undefined;
@@ -45,8 +49,15 @@ export async function startProvider(options: Options = {}) {
     ],
     jwks: { keys: [key.privateKey.export({ format: 'jwk' })] },
     cookies: { keys: ['a cookie key for tests'] },
-    claims: { openid: ['sub'], profile: ['preferred_username'], email: ['email'] },
-    findAccount: (_ctx, sub) => ({ accountId: sub, claims: () => ({ sub, preferred_username: sub }) }),
+    claims: {
+      openid: ['sub'],
+      profile: ['preferred_username', 'groups'],
+      email: ['email', 'email_verified'],
+    },
+    findAccount: (_ctx, sub) => ({
+      accountId: sub,
+      claims: () => ({ sub, preferred_username: sub, ...options.accounts?.[sub] }),
+    }),
     extraTokenClaims: () => options.claims,
     issueRefreshToken: () => true,
     rotateRefreshToken: true,
@@ -59,9 +70,10 @@ export async function startProvider(options: Options = {}) {
     features: {
       devInteractions: { enabled: false },
       resourceIndicators: {
+        enabled: !options.forUserinfo,
         defaultResource: () => API,
         useGrantedResource: () => true,
-        getResourceServerInfo: () => api,
+        getResourceServerInfo: (_ctx, audience) => ({ ...api, audience }),
       },
       rpInitiatedLogout: {
         logoutSource: (ctx, form) => {
@@ -71,10 +83,10 @@ export async function startProvider(options: Options = {}) {
     },
   });
 
-  function grantTo(accountId: string) {
+  function grantTo(accountId: string, resource = API) {
     const grant = new provider.Grant({ accountId, clientId: client.client_id });
     grant.addOIDCScope('openid profile email offline_access');
-    grant.addResourceScope(API, scope);
+    grant.addResourceScope(resource, scope);
     return grant.save();
   }
 
@@ -108,7 +120,11 @@ export async function startProvider(options: Options = {}) {
       ctx.body = LOGIN_PAGE;
     } else {
       const accountId = new URLSearchParams(await text(ctx.req)).get('login')!;
-      const result = { login: { accountId }, consent: { grantId: await grantTo(accountId) } };
+      const { params } = await provider.interactionDetails(ctx.req, ctx.res);
+      const result = {
+        login: { accountId },
+        consent: { grantId: await grantTo(accountId, params.resource) },
+      };
       ctx.status = 303;
       ctx.redirect(await provider.interactionResult(ctx.req, ctx.res, result));
     }

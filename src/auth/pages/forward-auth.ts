@@ -4,8 +4,9 @@ import type { Exchange } from '../../http/exchange.js';
 import { OWN_PATH } from '../../http/own-routes.js';
 import { HttpProblem } from '../../http/problem.js';
 import { splitHost, type Host } from '../../routing/hosts.js';
-import { canonicalPath, foldCase, readingsOf } from '../../routing/paths.js';
+import { canonicalPath, escapeHighBytes, foldCase, readingsOf } from '../../routing/paths.js';
 import type { RouteTable } from '../../routing/table.js';
+import { forwardAuthHeaders } from '../../upstream/header-rules.js';
 import { methodOverrides, type AccessPolicy } from '../policy/access-policy.js';
 import type { Requirement } from '../policy/conditions.js';
 import type { Decision } from '../policy/decision.js';
@@ -33,13 +34,6 @@ interface Routes<Route extends Judge> {
   readonly table: RouteTable<Route>;
 }
 
-/** Bytes beyond ASCII are escaped, or they would be read as Latin-1. */
-function forwardedUri({ ctx }: Exchange): string {
-  return ctx
-    .get('x-forwarded-uri')
-    .replaceAll(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
-}
-
 // The other proxy sends the path on as it was written, and servers resolve dot segments in different ways.
 function isCanonical(path: string): boolean {
   try {
@@ -61,7 +55,7 @@ function pathsOf(exchange: Exchange, path: string): string[] {
 }
 
 function readForwarded(exchange: Exchange): ForwardedRequest {
-  const url = forwardedUri(exchange);
+  const url = escapeHighBytes(exchange.ctx.get('x-forwarded-uri'));
   // No URL holds a space, but a header that came twice does.
   const [, path = '', search = ''] = /^([^?\s]*)(\?\S*)?$/.exec(url) ?? [];
   const method = exchange.ctx.get('x-forwarded-method').toUpperCase();
@@ -102,7 +96,8 @@ function routesOn<Route extends Judge>(
     // Only another spelling of a guarded route's path, such as /ADMIN, is a 400.
     if (path !== undefined && !(error instanceof HttpProblem && error.status === 400)) return find(path);
   }
-  return routes.flatMap(({ prefix }) => find(`${prefix}/`));
+  // A route with `exact` takes its own path, and leaves what is below that to another.
+  return routes.flatMap(({ prefix }) => [prefix || '/', `${prefix}/`, `${prefix}/*`].flatMap(find));
 }
 
 /** The routes whose `auth` the request must pass. `asked` is the route whose `_gateway/auth` was called. */
@@ -114,12 +109,14 @@ function judgesOf<Route extends Judge>(
 ): Route[] {
   const { path: whole, url } = request;
   const path = whole && isUnder(client.prefix, whole) ? whole.slice(client.prefix.length) || '/' : undefined;
+  // The path counts with the prefix too: some proxies pass on an `X-Forwarded-Prefix` that the client has made up.
+  const paths = [...new Set([path, whole])];
   // A host from a proxy that is not trusted can only add demands.
   const claimed = client.viaTrustedProxy ? '' : ctx.get('x-forwarded-host').replace(/.*,\s*/, '');
   const found = [client.host, claimed || []]
     .flat()
     .map((host) => splitHost(host, client.protocol === 'https' ? '443' : '80'))
-    .flatMap((host) => routesOn(host, path, request, config))
+    .flatMap((host) => paths.flatMap((place) => routesOn(host, place, request, config)))
     .filter(({ settings, prefix }) => settings.auth && (url !== '' || isUnder(asked.prefix, prefix)));
   // A proxy that asks `/staff/_gateway/auth` about `/reports` has chosen that route on purpose.
   const isChosen = asked.settings.auth && path !== undefined && !isUnder(asked.prefix, path);
@@ -135,13 +132,15 @@ export async function answerForwardAuth<Route extends Judge>(
   const { ctx, client } = exchange;
   const request = readForwarded(exchange);
   let judged = exchange;
-  for (const { prefix, auth } of judgesOf(exchange, request, asked, config)) {
+  const ruled: Record<string, string> = {};
+  for (const { prefix, auth, settings } of judgesOf(exchange, request, asked, config)) {
     judged = { ...exchange, prefix, identity: undefined };
     try {
       if (!(await auth.admitForwarded(judged, request)).isAllowed) return;
     } finally {
       exchange.identity = judged.identity;
     }
+    Object.assign(ruled, forwardAuthHeaders(settings, client, judged.identity?.user));
   }
   const { authorization = judged.authorization, ...names } = judged.identity?.headers ?? {};
   ctx.set({ ...names, 'Cache-Control': 'no-store' });
@@ -149,5 +148,6 @@ export async function answerForwardAuth<Route extends Judge>(
   if (authorization && (client.viaTrustedProxy || authorization === ctx.req.headers.authorization)) {
     ctx.set('Authorization', authorization);
   }
+  ctx.set(ruled);
   ctx.body = '';
 }

@@ -159,7 +159,11 @@ export class OidcProvider implements AccountSource {
       throw new Refusal('the refresh is for another user');
     }
     const tokens = { ...tokensIn(answer, account.tokens), id };
-    const renewed = { ...account, scopes: grantedScopes(answer) ?? account.scopes, tokens };
+    // The new ID token may be silent on an address that the old one called unverified.
+    const former = this.#claimsOf(account.tokens ?? tokens);
+    const wasMisnamed = isUnverifiedEmail(claimsOfLogin(former, account.claims), account.username);
+    const username = wasMisnamed ? String(former.sub) : account.username;
+    const renewed = { ...account, username, scopes: grantedScopes(answer) ?? account.scopes, tokens };
     try {
       const claims = await this.#claimsAfterRefresh(tokens, answer.id_token !== undefined, account.claims);
       return { ...renewed, claims, hasStaleClaims: undefined };
