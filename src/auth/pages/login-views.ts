@@ -79,7 +79,7 @@ export class LoginViews {
   #send(exchange: Exchange, status: number, title: string, screen: LoginView, below: Html[] = []): void {
     const { next, username = '', wantsAnother } = screen;
     const action = loginUrl(exchange, next, wantsAnother ? 'another' : undefined);
-    const label = wantsAnother ? 'Use another account' : 'Use single sign-on';
+    const label = wantsAnother && !takesPasswords(this.#auth) ? 'Use another account' : 'Use single sign-on';
     const forms = [
       ...(takesPasswords(this.#auth) ? [passwordForm({ action, username })] : []),
       ...(this.#auth.oidc ? [providerForm({ action, label })] : []),
