@@ -9,8 +9,9 @@ server:
   # trusted_proxies: [10.0.0.0/8] # whose X-Forwarded-* headers are believed
   # admin_listen: 127.0.0.1:9090 # /metrics, /healthz and /readyz
   # store: redis://127.0.0.1:6379 # for several replicas or workers
-  # enable_ssl: true
-  # tls_pem: { cert_chain: fullchain.pem, private_key: key.pem }
+  # enable_ssl: true # HTTPS, with HTTP/2
+  # tls_pem: { cert_chain: fullchain.pem, private_key: key.pem } # renewed files are taken up by themselves
+  # redirect_listen: :80 # sends http to https
 
 logging:
   level: info # one line for each request
@@ -21,7 +22,14 @@ routes:
     identifier: site-a
     hosts: ['*']
     path: /
-    upstream: http://localhost:8080 # or a list of instances
+    upstream: http://localhost:8080 # or a list of instances, or unix:/run/app.sock
+
+    # Sites compare Origin with Host, and build links from it, so most break if they see another host.
+    # docs/websites.md has recipes for Django, Jupyter and others.
+    preserve_host: true
+    # request_headers: { Remote-User: '{caller.username}' } # for a site that takes the user from a header
+    # response_headers: { Strict-Transport-Security: max-age=31536000 }
+    # compress: true
 
     # A request with `X-Aggregator-Mode: aggregate` goes to all of these at once.
     includes: ['/api/**']
@@ -37,10 +45,13 @@ routes:
     # so a copy of it opens nothing.
     auth:
       excludes: ['/assets/**']
+      # authorization: keep # for a site whose pages send a bearer token of their own
       jwt_checks:
         - alg: RS256
           issuer: https://login.example.com
           jwks_url: https://login.example.com/jwks
+          audience: my-site # without it, a token made for any other application gets in
+
 
       # Each of these adds a login page, and needs session_key above.
       # basic_auth:
@@ -54,3 +65,4 @@ routes:
       #   endpoint: https://login.example.com
       #   client_id: meldgate
       #   client_secret: ${CLIENT_SECRET}
+      # allow: { emails: ['*@example.com'] } # without it, everyone whom the provider knows gets in

@@ -2,6 +2,7 @@ import type { RequestListener } from 'node:http';
 import {
   constants,
   createServer,
+  type Http2Server,
   type IncomingHttpHeaders,
   type ServerHttp2Session,
   type ServerHttp2Stream,
@@ -33,16 +34,19 @@ const LAST_STREAM_ID = 2 ** 31 - 1;
 /** One HTTP/2 connection: it hands each stream on as a request, and holds the client to the limits. */
 class Connection {
   readonly #session: ServerHttp2Session;
+  readonly #socket: Socket;
   readonly #endpoints: Endpoints;
   readonly #onRequest: RequestListener;
   readonly #limits: SharedLimits;
   #idle: NodeJS.Timeout;
   #openStreams = 0;
+  #isEnding = false;
   #resets = 0;
   #resetsSince = 0;
 
-  constructor(session: ServerHttp2Session, onRequest: RequestListener, limits: SharedLimits) {
-    const { remoteAddress, remoteFamily, remotePort, localAddress, localPort } = session.socket;
+  constructor(session: ServerHttp2Session, socket: Socket, onRequest: RequestListener, limits: SharedLimits) {
+    const { remoteAddress, remoteFamily, remotePort, localAddress, localPort } = socket;
+    this.#socket = socket;
     this.#session = session;
     this.#endpoints = { remoteAddress, remoteFamily, remotePort, localAddress, localPort };
     if (session.encrypted) this.#endpoints.encrypted = true;
@@ -51,7 +55,7 @@ class Connection {
     this.#idle = this.#closeIfIdleAfter(limits.headersTimeout);
     session.setLocalWindowSize(4 * STREAM_WINDOW_BYTES);
     session.on('stream', (stream, headers) => this.#serve(stream, headers));
-    session.once('close', () => clearTimeout(this.#idle));
+    socket.once('close', () => clearTimeout(this.#idle));
   }
 
   /** RFC 9113, 6.8: a first GOAWAY warns the client, so that requests already on their way are still served. */
@@ -64,18 +68,27 @@ class Connection {
 
   // Node's own time-out would be kept from firing by pings, or by headers that never end.
   #closeIfIdleAfter(ms: number): NodeJS.Timeout {
-    return setTimeout(() => this.#openStreams === 0 && this.#session.destroy(), ms).unref();
+    return setTimeout(() => this.#openStreams === 0 && this.#end(constants.NGHTTP2_NO_ERROR), ms).unref();
+  }
+
+  /** Says why, and then hangs up. Node's own `destroy` may lose the GOAWAY, and waits for a client that never reads. */
+  #end(code: number): void {
+    if (this.#isEnding) return;
+    this.#isEnding = true;
+    if (!this.#session.destroyed) this.#session.goaway(code);
+    setTimeout(() => this.#socket.destroy(), GRACE_MS).unref();
   }
 
   #serve(stream: ServerHttp2Stream, headers: IncomingHttpHeaders): void {
-    const socket = new StreamSocket(stream, this.#endpoints);
-    this.#openStreams++;
     // An error is followed by 'close', which ends the request.
     stream.on('error', () => {});
+    if (this.#isEnding) return stream.close(constants.NGHTTP2_REFUSED_STREAM);
+    const socket = new StreamSocket(stream, this.#endpoints);
+    this.#openStreams++;
     stream.once('close', () => {
       if (!socket.wasCut && (stream.aborted || stream.rstCode !== constants.NGHTTP2_NO_ERROR))
         this.#countReset();
-      if (--this.#openStreams > 0 || this.#session.destroyed) return;
+      if (--this.#openStreams > 0 || this.#socket.destroyed) return;
       clearTimeout(this.#idle);
       this.#idle = this.#closeIfIdleAfter(this.#limits.timeout);
     });
@@ -93,8 +106,7 @@ class Connection {
   #countReset(): void {
     const now = performance.now();
     if (now - this.#resetsSince > RESET_WINDOW_MS) [this.#resets, this.#resetsSince] = [0, now];
-    if (++this.#resets > MAX_RESETS)
-      this.#session.destroy(new Error('too many resets'), constants.NGHTTP2_ENHANCE_YOUR_CALM);
+    if (++this.#resets > MAX_RESETS) this.#end(constants.NGHTTP2_ENHANCE_YOUR_CALM);
   }
 }
 
@@ -109,11 +121,15 @@ function dropRest(request: StreamRequest, stream: ServerHttp2Stream): void {
 
 /** The HTTP/2 side of a TLS listener. */
 export class Http2Connections {
-  readonly #server;
+  readonly #server: Http2Server;
+  readonly #onRequest: RequestListener;
+  readonly #limits: SharedLimits;
   readonly #connections = new Set<Connection>();
   #isDraining = false;
 
   constructor(onRequest: RequestListener, limits: SharedLimits) {
+    this.#onRequest = onRequest;
+    this.#limits = limits;
     this.#server = createServer({
       settings: {
         maxConcurrentStreams: MAX_STREAMS,
@@ -126,16 +142,17 @@ export class Http2Connections {
       // In megabytes: enough for every stream's largest headers and one slice of its response.
       maxSessionMemory: 20,
     });
-    this.#server.on('session', (session) => {
-      const connection = new Connection(session, onRequest, limits);
-      this.#connections.add(connection);
-      session.once('close', () => this.#connections.delete(connection));
-      if (this.#isDraining) connection.drain();
-    });
   }
 
   /** Takes over a socket whose client chose HTTP/2 in the TLS handshake. */
   accept(socket: Socket): void {
+    // The server makes the session before `emit` returns.
+    this.#server.once('session', (session) => {
+      const connection = new Connection(session, socket, this.#onRequest, this.#limits);
+      this.#connections.add(connection);
+      socket.once('close', () => this.#connections.delete(connection));
+      if (this.#isDraining) connection.drain();
+    });
     this.#server.emit('connection', socket);
   }
 
