@@ -94,7 +94,7 @@ class Connection {
     });
     const request = new StreamRequest(stream, socket, headers);
     const response = new StreamResponse(request, stream, this.#limits.timeout);
-    if (!request.complete) response.once('finish', () => dropRest(request, stream));
+    if (!request.complete) response.once('finish', () => request.dropRest(GRACE_MS));
     if (headers.expect) continueOnRead(request, response);
     const fault = faultOf(headers);
     if (request.method === 'CONNECT') response.writeHead(501).end();
@@ -108,15 +108,6 @@ class Connection {
     if (now - this.#resetsSince > RESET_WINDOW_MS) [this.#resets, this.#resetsSince] = [0, now];
     if (++this.#resets > MAX_RESETS) this.#end(constants.NGHTTP2_ENHANCE_YOUR_CALM);
   }
-}
-
-/** RFC 9113, 8.1: after a whole response, a reset with NO_ERROR tells the client to stop sending its body. */
-function dropRest(request: StreamRequest, stream: ServerHttp2Stream): void {
-  if (request.complete || stream.destroyed) return;
-  request.resume();
-  // Not at once, because some clients drop a response that they have not read yet when the reset comes.
-  const timer = setTimeout(() => stream.close(), GRACE_MS).unref();
-  stream.once('close', () => clearTimeout(timer));
 }
 
 /** The HTTP/2 side of a TLS listener. */

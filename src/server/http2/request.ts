@@ -20,6 +20,8 @@ export class StreamSocket extends EventEmitter {
     super();
     Object.assign(this, endpoints);
     this.#stream = stream;
+    // After a reset with NO_ERROR, Node would keep the stream until its unread data had been read.
+    stream.once('aborted', () => process.nextTick(() => stream.destroy()));
     stream.once('close', () => {
       this.destroyed = true;
       this.emit('close');
@@ -73,6 +75,7 @@ export function faultOf(headers: StreamHeaders): string | undefined {
 export class StreamRequest extends IncomingMessage {
   readonly #stream: ServerHttp2Stream;
   #isReading = false;
+  #isDropped = false;
 
   constructor(stream: ServerHttp2Stream, socket: StreamSocket, headers: StreamHeaders) {
     super(socket as unknown as Socket);
@@ -96,13 +99,30 @@ export class StreamRequest extends IncomingMessage {
     else stream.once('close', () => this.complete || this.destroy(new Error('aborted')));
   }
 
+  /**
+   * After a whole response, tells the client to stop sending its body (RFC 9113, 8.1). That waits `graceMs`, because
+   * some clients drop a response that they have not read yet when the reset comes.
+   */
+  dropRest(graceMs: number): void {
+    if (this.complete || this.#stream.destroyed) return;
+    this.resume();
+    const timer = setTimeout(() => {
+      this.#isDropped = true;
+      this.#stream.close();
+    }, graceMs).unref();
+    this.#stream.once('close', () => clearTimeout(timer));
+  }
+
   override _read(): void {
     const stream = this.#stream;
     if (!this.#isReading) {
       this.#isReading = true;
       stream.on('data', (chunk) => this.push(chunk) || stream.pause());
       // Node ends a stream that was reset too, and half a body must not pass for a whole one.
-      stream.on('end', () => stream.aborted || stream.rstCode > constants.NGHTTP2_NO_ERROR || this.#finish());
+      stream.on('end', () => {
+        const isCut = this.#isDropped || stream.aborted || stream.rstCode > constants.NGHTTP2_NO_ERROR;
+        if (!isCut) this.#finish();
+      });
     }
     stream.resume();
   }
