@@ -27,7 +27,7 @@ export type CallOptions = Partial<Pick<Call, 'search' | 'timeout' | 'cancellatio
 export class Forwarder {
   readonly #route: RouteSettings;
 
-  constructor(route: RouteSettings, _trust?: unknown, _log?: unknown) {
+  constructor(route: RouteSettings) {
     this.#route = route;
   }
 

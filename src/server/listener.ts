@@ -36,8 +36,6 @@ const TIMEOUTS = {
 const MAX_CONNECTIONS = 50_000;
 const LAST_REQUEST_MS = 1000;
 
-export { certificateOf } from './certificate.js';
-
 // Node would hang up without a word.
 function refuseConnect(_request: IncomingMessage, socket: Socket): void {
   socket.on('error', () => socket.destroy());

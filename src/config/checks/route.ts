@@ -14,7 +14,8 @@ export function* checkRoute(
   const { ca, aggregation = {}, aggregate_endpoints: endpoints = [] } = route;
   const kinds = (['upstream', 'graphql', 'jsonrpc'] as const).filter((kind) => route[kind] !== undefined);
   if (kinds.length > 1) yield { path, message: `has ${kinds.join(' and ')}; keep one` };
-  if (kinds.length === 0 && !aggregation.always && !route.auth) {
+  // A route with nothing but `auth` answers forward auth.
+  if (kinds.length === 0 && !aggregation.always && !aggregation.composites?.length && !route.auth) {
     yield { path: [...path, 'upstream'], message: 'is needed, unless aggregation.always is true' };
   }
   if ((route.graphql ?? route.jsonrpc) && endpoints.length > 0) {
