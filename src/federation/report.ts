@@ -1,6 +1,9 @@
 import type { RouteSettings } from '../config/schema/route.js';
+import { group } from '../openapi/fields.js';
 import type { RelationEntry, UnlinkedKey } from './model/relations.js';
 import type { FederatedSchema } from './model/schema.js';
+
+const MAX_REPEATS = 3;
 
 /** What `meldgate relations` and the status page show. */
 export interface RelationReport {
@@ -28,5 +31,16 @@ export function relationsOf(
     ...entry,
     isAutomatic: entry.isAutomatic && aggregation.auto_join,
   }));
-  return { relations, unlinked };
+  return { relations, unlinked: withoutRepeats(unlinked) };
+}
+
+/** A key that many things have, such as `requestId`, is reported once, with a line that would link it in all of them. */
+function withoutRepeats(keys: readonly UnlinkedKey[]): UnlinkedKey[] {
+  const alike = group(keys.map((it): [string, UnlinkedKey] => [`${it.key} ${it.reason}`, it]));
+  return [...alike.values()].flatMap((all) => {
+    const [first] = all;
+    return all.length <= MAX_REPEATS
+      ? all
+      : { ...first, thing: `(${all.length} things)`, config: first.config.replace(`"${first.thing}.`, '"') };
+  });
 }

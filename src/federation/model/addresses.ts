@@ -2,7 +2,7 @@ import { group } from '../../openapi/fields.js';
 import { fold, isNamedAfter, nounOf, wordsOf } from '../../openapi/words.js';
 import { collectionOf, type BatchFinder } from './batches.js';
 import { needsMore, type FederatedOperation } from './operations.js';
-import { hasId, isPage, rowsOf, type Shape } from './shapes.js';
+import { isPage, rowsOf, type Shape } from './shapes.js';
 import { withRoles, type Source } from './source.js';
 
 /** A `GET …/things/{key}`. It is found by its path, so the schema needs no name. */
@@ -26,6 +26,9 @@ const KEYED_PATH = /^([^{}]*)\/\{([^{}/]+)\}\/?$/;
 const VERSION_SEGMENT = /^(?:|api|rest|v\d[\w.]*|\d[\d.]*)$/i;
 const ANY_ID = /^(?:|id|pk|key|uuid|guid|uid|identifier)$/;
 const ENVELOPE_PROPERTY = /^(?:data|result|item|payload)$/i;
+/** What an envelope may hold beside the thing, folded. Anything else is data, and makes the object the thing itself. */
+const ABOUT_THE_RESPONSE =
+  /^(?:meta|links|included|jsonapi|success|ok|status|statuscode|code|message|msg|errors?|warnings|apiversion|requestid|traceid|timestamp)$/;
 
 /** The addresses of an API, by the things that they return. */
 export class AddressBook {
@@ -137,7 +140,8 @@ function addressOf(
   const { declarations, shape: whole } = operation;
   if (whole.isScalar || isPage(whole)) return undefined;
   if (declarations.some((it) => it.answers === 'other' || needsMore(it, parameter))) return undefined;
-  const shape = whole.properties.get(envelopeOf(whole, noun) ?? '') ?? whole;
+  const envelope = declarations.map((it) => envelopeOf(it.shape, noun)).find(Boolean);
+  const shape = whole.properties.get(envelope ?? '') ?? whole;
   const named = (...wanted: string[]): string | undefined =>
     wanted.map((it) => [...shape.properties.keys()].find((name) => fold(name) === it)).find(Boolean);
 
@@ -156,9 +160,12 @@ function addressOf(
 
 /** The property that holds the thing when it comes in an envelope, as in `{"data": {…}}` or `{"device": {…}}`. */
 function envelopeOf(shape: Shape, noun: string): string | undefined {
-  if (shape.isList || hasId(shape)) return undefined;
-  const objects = [...shape.properties].filter(([, it]) => !it.isList && !it.isScalar);
-  return objects.find(([name]) => ENVELOPE_PROPERTY.test(name) || fold(name) === noun)?.[0];
+  const [held, ...others] = [...shape.properties].filter(([name]) => !ABOUT_THE_RESPONSE.test(fold(name)));
+  if (shape.isList || !held || others.length > 0) return undefined;
+  const [name, { isList, isScalar }] = held;
+  return !isList && !isScalar && (ENVELOPE_PROPERTY.test(name) || fold(name).endsWith(noun))
+    ? name
+    : undefined;
 }
 
 /** Whether the response bears out the path: it holds the key, or is named after the thing. */
