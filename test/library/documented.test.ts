@@ -49,7 +49,7 @@ const json = { 'content-type': 'application/json' };
 const pathsAt = async (url) => Object.keys((await send(`${url}/_gateway/openapi.json`)).json().paths ?? {});
 
 describe('a handler that documents itself', () => {
-  it('gets its input parsed by zod, and unchecked under JSON Schema', async () => {
+  it('gets its input parsed by zod, and as it came under JSON Schema', async () => {
     const { url } = await startRoute({ upstream: shop });
     const put = await send(`${url}${SIZES}/7:set?tag=a`, {
       method: 'PUT',
@@ -57,7 +57,9 @@ describe('a handler that documents itself', () => {
       body: '{"children":[],"x":1}',
     });
     expect(put.json()).toEqual({ params: { 'size-id': 7 }, query: { tag: ['a'] }, body: { children: [] } });
-    expect((await send(`${url}/notes`, { method: 'POST', headers: json, body: '1' })).json().body).toBe(1);
+    expect(
+      (await send(`${url}/notes`, { method: 'POST', headers: json, body: '{"a":1}' })).json().body,
+    ).toEqual({ a: 1 });
     expect((await send(`${url}/products/new`)).json()).toEqual({ params: {}, query: {} });
     expect((await send(`${url}/products/a%2Fb`)).json().id).toBe('a/b');
   });
@@ -138,6 +140,19 @@ describe('a handler that documents itself', () => {
     ['must be a path such as', { path: 'x' }],
     ['GET /products/{id} is defined twice', { path: '/products/{id}' }],
     ['key is not in securitySchemes', { security: [{ key: [] }] }],
+    ['unknown keyword: "minlength"', { body: { type: 'string', minlength: 1 } }],
+    ['unknown keyword: "name"', { body: { name: z.string() } }],
+    ['minLength value must be', { body: { minLength: {} } }],
+    ['$async is not supported', { body: { $async: true } }],
+    ['refers to another file', { body: { $ref: 'other.json' } }],
+    [
+      'must be a Standard Schema',
+      {
+        body: new (class OldSchema {
+          parse = () => true;
+        })(),
+      },
+    ],
     ['must be an object with properties', { query: z.string() }],
     ['Two different schemas are named Product', { responses: ok({ $defs: { Product: {} } }) }],
   ])('is refused when defined: %s', (message, spec) => {

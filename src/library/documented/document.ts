@@ -1,19 +1,19 @@
 import type { Fields, Parameter, PathItem } from '../../openapi/types.js';
 import type { DataSchema, OperationSpec } from './operation.js';
-import { SchemaWriter } from './schemas.js';
+import { isDescribed, SchemaWriter } from './schemas.js';
 
 export interface ServiceInfo {
   title?: string;
   version?: string;
-  /** OpenAPI security schemes, by the names that operations use in `security`. */
+  /** OpenAPI security schemes, by the names that operations use in `security`. They are not enforced. */
   securitySchemes?: Readonly<Record<string, Fields & { type: string }>>;
 }
 
 export function writeDocument(
   { title = 'Service', version = '1.0.0', securitySchemes = {} }: ServiceInfo,
   specs: readonly OperationSpec[],
+  schemas: SchemaWriter,
 ): Fields {
-  const schemas = new SchemaWriter();
   const paths: Record<string, PathItem> = {};
   for (const spec of specs) {
     const label = `${spec.method} ${spec.path}`;
@@ -57,9 +57,9 @@ function writeOperation(spec: OperationSpec, schemas: SchemaWriter): Fields {
 export function writeParameters(
   place: Parameter['in'],
   group: DataSchema | undefined,
-  schemas = new SchemaWriter(),
+  schemas: SchemaWriter,
 ): Parameter[] {
-  if (!group) return [];
+  if (!group || !isDescribed(group)) return [];
   const { properties, required = [] } = schemas.writeInPlace(group);
   if (!properties)
     throw new TypeError(`The schema of ${place} parameters must be an object with properties.`);

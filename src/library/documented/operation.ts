@@ -1,9 +1,9 @@
-import type { z } from 'zod';
 import type { HandlerContext } from '../../http/handler.js';
 import type { Method, SecurityRequirement } from '../../openapi/types.js';
+import type { StandardSchema } from './standard-schema.js';
 
-/** A zod schema, or JSON Schema as a plain object. */
-export type DataSchema = z.ZodType | Readonly<Record<string, unknown>>;
+/** A Standard Schema, as zod and Valibot make them, or JSON Schema 2020-12 as a plain object. */
+export type DataSchema = StandardSchema | Readonly<Record<string, unknown>>;
 
 export interface OperationSpec {
   method: Uppercase<Method>;
@@ -23,15 +23,19 @@ export interface OperationSpec {
   /** A JSON request body. */
   body?: DataSchema;
   responses: Readonly<Record<number, { description: string; schema?: DataSchema }>>;
-  /** Documentation only: the route's `auth` or the handler has to enforce it. */
+  /**
+   * Not enforced: this only goes into the OpenAPI document. Anyone whom the route admits can call the
+   * operation, so check the credentials in the route's `auth` or in the handler.
+   */
   security?: readonly Readonly<Record<string, Readonly<SecurityRequirement[string]>>>[];
   [extension: `x-${string}`]: unknown;
 }
 
-type Parsed<Schema, Otherwise> = Schema extends z.ZodType ? z.output<Schema> : Otherwise;
+type TypesOf<Schema extends StandardSchema> = NonNullable<Schema['~standard']['types']>;
+type Parsed<Schema, Otherwise> = Schema extends StandardSchema ? TypesOf<Schema>['output'] : Otherwise;
 type Texts = Record<string, string | string[] | undefined>;
 
-/** What zod has parsed. A part without a zod schema is as it came. */
+/** What a Standard Schema has parsed. Any other part is as it came, though JSON Schema has checked it. */
 export interface Input<Spec extends OperationSpec = OperationSpec> {
   params: Parsed<Spec['params'], Record<string, string>>;
   query: Parsed<Spec['query'], Texts>;
@@ -42,7 +46,7 @@ export interface Input<Spec extends OperationSpec = OperationSpec> {
 /** One of the declared statuses, with a body that fits its schema. */
 type Answer<Responses> = {
   [Status in keyof Responses]: Responses[Status] extends { schema: infer Schema }
-    ? { status: Status; body: Schema extends z.ZodType ? z.input<Schema> : unknown }
+    ? { status: Status; body: Schema extends StandardSchema ? TypesOf<Schema>['input'] : unknown }
     : { status: Status; body?: undefined };
 }[keyof Responses];
 

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import type { Schema } from '../../openapi/types.js';
 import type { DataSchema } from './operation.js';
+import { isStandardSchema } from './standard-schema.js';
 
 const LOCAL = '#/$defs/';
 const SHARED = '#/components/schemas/';
@@ -19,7 +20,7 @@ export class SchemaWriter {
       key === '$ref' && typeof value === 'string' && value.startsWith(LOCAL)
         ? SHARED + nameOf(value.slice(LOCAL.length))
         : value;
-    const text = JSON.stringify(schema instanceof z.ZodType ? fromZod(schema) : schema);
+    const text = JSON.stringify(toJsonSchema(schema));
     const { $defs = {}, ...written } = JSON.parse(text, relink) as Schema;
     for (const [name, definition] of Object.entries($defs as Record<string, Schema>)) {
       this.#name(nameOf(name), definition);
@@ -29,7 +30,11 @@ export class SchemaWriter {
 
   /** Like `write`, but gives a named schema itself in place of the reference to it. */
   writeInPlace(schema: DataSchema): Schema {
-    const written = this.write(schema);
+    return this.resolve(this.write(schema));
+  }
+
+  /** The named schema that a written one refers to, or else that one. */
+  resolve(written: Schema): Schema {
     return this.named.get(written.$ref?.slice(SHARED.length) ?? '') ?? written;
   }
 
@@ -39,6 +44,29 @@ export class SchemaWriter {
     }
     this.named.set(name, definition);
   }
+}
+
+/** Whether the schema has a JSON Schema. zod 3 and plain Valibot can check a value, but can't describe one. */
+export function isDescribed(schema: DataSchema): boolean {
+  return !isStandardSchema(schema) || '_zod' in schema || schema['~standard'].jsonSchema !== undefined;
+}
+
+function toJsonSchema(schema: DataSchema): object {
+  if (!isStandardSchema(schema)) return nameIfRecursive(schema as Schema);
+  if ('_zod' in schema) return fromZod(schema as unknown as z.ZodType);
+  const { $schema: _dialect, ...described } = (schema['~standard'].jsonSchema?.input({
+    target: 'draft-2020-12',
+  }) ?? {}) as Schema;
+  return nameIfRecursive(described);
+}
+
+/** Inside the document, `#` would no longer mean the schema itself. */
+function nameIfRecursive(schema: Schema): object {
+  const text = JSON.stringify(schema);
+  const relinked = text.replaceAll('"$ref":"#"', `"$ref":"${LOCAL}__schemaSelf"`);
+  if (relinked === text) return schema;
+  const { $defs, ...itself } = JSON.parse(relinked) as Schema;
+  return { $ref: `${LOCAL}__schemaSelf`, $defs: { ...($defs as object), __schemaSelf: itself } };
 }
 
 /** The input side describes answers too, because they are sent as the handler gives them. */

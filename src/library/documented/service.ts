@@ -10,6 +10,8 @@ import { DOCUMENT } from '../../upstream/handler.js';
 import { writeDocument, type ServiceInfo } from './document.js';
 import { createInputReader } from './input.js';
 import type { Operation } from './operation.js';
+import { SchemaWriter } from './schemas.js';
+import { isStandardSchema } from './standard-schema.js';
 
 const DEFAULT_MAX_BODY_BYTES = 2 ** 20;
 
@@ -23,16 +25,18 @@ export interface ServiceSpec extends ServiceInfo {
 export function defineService(service: ServiceSpec): Handler {
   checkService(service);
   const { title = 'service', operations, maxBodyBytes = DEFAULT_MAX_BODY_BYTES } = service;
+  const schemas = new SchemaWriter();
   const document = writeDocument(
     service,
     operations.map(({ spec }) => spec),
+    schemas,
   );
   // An invalid document should fail here, and not as a warning while serving.
   mergeDocuments([{ identifier: title, document }]);
 
   const router = new Router({ sensitive: true, strict: true });
   for (const { spec, handle } of operations.toSorted(fixedSegmentsFirst)) {
-    const readInput = createInputReader(spec, maxBodyBytes);
+    const readInput = createInputReader(spec, schemas, maxBodyBytes);
     router.register(patternOf(spec.path), [spec.method], async (ctx) => {
       respond(ctx, await handle((await readInput(ctx, { ...ctx.params })) as never, ctx));
     });
@@ -72,9 +76,16 @@ function respond(ctx: HandlerContext, answer: unknown): void {
   ctx.status = status;
 }
 
+/** An instance of a class is some library's schema, and no JSON Schema. */
+function isPlainObject(value: unknown): boolean {
+  const prototype: unknown =
+    typeof value === 'object' && value !== null ? Object.getPrototypeOf(value) : undefined;
+  return prototype === null || (prototype !== undefined && Object.getPrototypeOf(prototype) === null);
+}
+
 const schema = z.custom(
-  (value) => typeof value === 'object' && value !== null && !Array.isArray(value),
-  'must be a zod schema or a JSON Schema object',
+  (value) => isStandardSchema(value) || isPlainObject(value),
+  'must be a Standard Schema (zod from 3.24 on, Valibot, ArkType) or a JSON Schema object',
 );
 
 const specKeys = {
