@@ -10,10 +10,17 @@ export {
   type JsonRpcHook,
   type JsonRpcMethod,
 } from './jsonrpc/extensions.js';
-export type { CustomAuthenticator, CustomStrategy, Gateway, GatewayOptions } from './library/api.js';
+export type {
+  CustomAuthenticator,
+  CustomStrategy,
+  Gateway,
+  GatewayOptions,
+  GraphqlRequest,
+  GraphqlResult,
+} from './library/api.js';
 export { createGateway } from './library/create-gateway.js';
 export { defineOperation, type Operation } from './library/documented/operation.js';
 export { defineService } from './library/documented/service.js';
 export { loadConfig } from './library/create-gateway.js';
 export { mergeOpenApi } from './library/merge-openapi.js';
-export type { Handler } from './http/handler.js';
+export type { Handler, NamedService } from './http/handler.js';

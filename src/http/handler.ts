@@ -1,9 +1,19 @@
 import type { DefaultState, Middleware, ParameterizedContext } from 'koa';
 import type { User } from './exchange.js';
 
+/** Which handler answers for `upstream: service:<name>`. */
+export interface NamedService {
+  /** The name in the route's `upstream`, such as `api.shop.hello`. */
+  readonly name: string;
+  /** The name that the picked handler was registered under, such as `api.shop` or `*`. Absent if none fits. */
+  readonly registeredAs: string | undefined;
+}
+
 interface State extends DefaultState {
   /** Absent when the caller is not signed in. */
   user?: User;
+  /** Absent unless the route's upstream is `service:<name>`. */
+  namedService?: NamedService;
 }
 
 /** Koa's context, with the caller in `ctx.state.user`. */

@@ -34,6 +34,24 @@ export interface CustomAuthenticator {
   securityScheme?: Record<string, unknown>;
 }
 
+export interface GraphqlRequest {
+  query: string;
+  variables?: Readonly<Record<string, unknown>>;
+  operationName?: string;
+  /** The name of a `graphql` route. It is needed only if there are several. */
+  route?: string;
+  /** The caller, taken on your word. The route's scopes, `allow` and rules are applied to it. */
+  user?: AuthenticatedUser & Pick<User, 'token'>;
+  /** As if a client had sent them, so services get only those that the route forwards. */
+  headers?: Readonly<Record<string, string>>;
+}
+
+export interface GraphqlResult<Data = Record<string, unknown>> {
+  /** Absent if the query was not run. */
+  data?: Data | null;
+  errors?: { message: string; path?: (string | number)[]; extensions?: Record<string, unknown> }[];
+}
+
 export interface GatewayOptions {
   /** Where log lines go. Default: standard output. */
   logTo?: { write(lines: string): unknown };
@@ -58,6 +76,8 @@ export interface Gateway {
   reload(config: Config): Promise<void>;
   /** Lets requests finish for `server.shutdown_timeout`, then frees everything. */
   close(): Promise<void>;
+  /** Runs a GraphQL operation in this process. It rejects with an error's `status` where HTTP would refuse it. */
+  graphql<Data = Record<string, unknown>>(request: GraphqlRequest): Promise<GraphqlResult<Data>>;
   /** Adds Koa middleware around each request that has passed auth. */
   use(middleware: Handler): this;
   /** Names a handler for `upstream: service:<name>`. */

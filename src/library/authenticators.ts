@@ -5,7 +5,7 @@ import type { Exchange } from '../http/exchange.js';
 import { asProblem } from '../http/problem.js';
 import type { CustomAuthenticator } from './api.js';
 
-const user = z.object({
+export const userSchema = z.object({
   username: z.string().min(1),
   scopes: z.array(z.string()).default([]),
   claims: z.record(z.string(), z.unknown()).default({}),
@@ -24,7 +24,7 @@ function adapt(name: string, custom: CustomAuthenticator): Authenticator {
       const found = await custom.authenticate(ctx);
       if (!found) return undefined;
       // A `true` or a database row without a name must not pass for a user.
-      const { data } = user.safeParse(found);
+      const { data } = userSchema.safeParse(found);
       if (!data) throw new TypeError('authenticate must give { username, scopes?, claims? }, or nothing');
       return { identity: identityOf(data), until: Date.now() };
     } catch (error) {

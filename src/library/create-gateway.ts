@@ -3,9 +3,10 @@ import { readConfig } from '../config/read.js';
 import type { Config } from '../config/schema/config.js';
 import type { EngineOverrides } from '../federation/engine.js';
 import { assemble } from '../server/assemble.js';
-import type { Gateway, GatewayOptions } from './api.js';
+import type { Gateway, GatewayOptions, GraphqlRequest, GraphqlResult } from './api.js';
 import { adaptAuthenticators } from './authenticators.js';
 import { checkOptions, strategiesWith } from './options.js';
+import { runGraphql } from './run-graphql.js';
 
 /** Makes a gateway that doesn't listen yet. Throws a ConfigError if either argument is wrong. */
 export async function createGateway(config: Config, given?: GatewayOptions): Promise<Gateway> {
@@ -30,6 +31,8 @@ export async function createGateway(config: Config, given?: GatewayOptions): Pro
     upgrade: lifecycle.adapters.upgrade,
     reload: async (next) => lifecycle.reload(parseConfig(next, names)),
     close: () => lifecycle.close(),
+    graphql: <Data>(request: GraphqlRequest) =>
+      runGraphql(lifecycle.config, request) as Promise<GraphqlResult<Data>>,
     use(middleware) {
       runtime.middleware.add(checked(middleware, 'use'));
       return this;

@@ -1,6 +1,8 @@
 import type { Context, Middleware } from 'koa';
 import compose from 'koa-compose';
 import type { Exchange } from '../http/exchange.js';
+import type { Handler } from '../http/handler.js';
+import { pickService, serviceNameOf } from '../upstream/handler.js';
 import { releaseHeld } from './relay.js';
 
 /** What the application has added with `use`. */
@@ -13,8 +15,17 @@ export class MiddlewareStack {
     this.#run = compose(this.#stack);
   }
 
-  around(exchange: Exchange, answer: () => Promise<void>): Promise<void> {
-    return this.#stack.length === 0 ? answer() : this.#wrap(exchange, answer);
+  /** `upstream` is the route's, and `handlers` are those that are registered by name. */
+  around(
+    exchange: Exchange,
+    answer: () => Promise<void>,
+    upstream?: unknown,
+    handlers?: ReadonlyMap<string, Handler>,
+  ): Promise<void> {
+    if (this.#stack.length === 0) return answer();
+    const name = serviceNameOf(upstream);
+    if (name && handlers) exchange.ctx.state.namedService = pickService(name, handlers);
+    return this.#wrap(exchange, answer);
   }
 
   async #wrap(exchange: Exchange, answer: () => Promise<void>): Promise<void> {

@@ -1,4 +1,4 @@
-import type { Handler } from '../http/handler.js';
+import type { Handler, NamedService } from '../http/handler.js';
 
 /** The key under which a handler that documents itself carries its OpenAPI document. */
 export const DOCUMENT = Symbol('document');
@@ -8,12 +8,18 @@ export function serviceNameOf(upstream: unknown): string | undefined {
   return typeof upstream === 'string' ? /^service:(.+)/.exec(upstream)?.[1] : undefined;
 }
 
-/** For `api.shop.hello`, the most specific of that name, `api.shop`, `api` and `*`. */
-export function findHandler(name: string, registered: ReadonlyMap<string, Handler>): Handler | undefined {
-  const dot = name.lastIndexOf('.');
-  return (
-    registered.get(name) ?? (dot < 0 ? registered.get('*') : findHandler(name.slice(0, dot), registered))
-  );
+/** For `api.shop.hello`, picks the most specific of that name, `api.shop`, `api` and `*`. */
+export function pickService(name: string, registered: ReadonlyMap<string, Handler>): NamedService {
+  const steps = name.split('.');
+  const candidates = [
+    ...steps.map((_step, dropped) => steps.slice(0, steps.length - dropped).join('.')),
+    '*',
+  ];
+  return { name, registeredAs: candidates.find((candidate) => registered.has(candidate)) };
+}
+
+function findHandler(name: string, registered: ReadonlyMap<string, Handler>): Handler | undefined {
+  return registered.get(pickService(name, registered).registeredAs ?? '');
 }
 
 /** The document of the handler that answers for an upstream just now, if it has one. */

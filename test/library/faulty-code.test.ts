@@ -148,3 +148,16 @@ it('a strategy that returns nothing gives null', async () => {
   );
   expect(await send(url)).toMatchObject({ status: 200, text: 'null' });
 });
+
+it('an error page that cannot be sent ends its connection, and not the process', async () => {
+  const { gateway, url, logText } = await startRoute({ path: '/site', upstream: (ctx) => (ctx.body = 'up') });
+  gateway.onError(404, (ctx) => {
+    ctx.res.setHeader = fail;
+    fail();
+  });
+  await expect(send(`${url}/nowhere`, { headers: { accept: 'text/html' } })).rejects.toThrow(
+    'socket hang up',
+  );
+  await expect.poll(logText).toContain('answering with 404 failed');
+  expect((await send(`${url}/site/`)).text).toBe('up');
+});

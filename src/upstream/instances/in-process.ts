@@ -8,7 +8,7 @@ import type { Exchange } from '../../http/exchange.js';
 import { createKoaApp } from '../../http/koa-app.js';
 import { asProblem, HttpProblem } from '../../http/problem.js';
 import { parseServiceUrl } from '../address.js';
-import { findHandler } from '../handler.js';
+import { pickService } from '../handler.js';
 import type { Reply } from '../reply.js';
 import type { FixedHeaders, Instance, Instances } from './instance.js';
 
@@ -98,7 +98,9 @@ export class InProcess implements Instance, Instances {
 /** Looks the name up on each call, because a handler may be registered at any time. */
 export function namedHandler(name: string, registered: ReadonlyMap<string, Middleware>): Middleware {
   return (ctx, next): unknown => {
-    const handler = findHandler(name, registered);
+    const picked = pickService(name, registered);
+    const handler = registered.get(picked.registeredAs ?? '');
+    ctx.state.namedService = picked;
     if (handler) return handler(ctx, next);
     throw new HttpProblem(502, 'No service answers.', {
       cause: `no handler is registered for service:${name}`,
