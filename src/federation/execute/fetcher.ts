@@ -1,6 +1,7 @@
 import { isGood, type Part } from '../../aggregate/part.js';
 import { bytesOfCopy, MemoryBudgetError } from '../../json/memory-budget.js';
 import { parseJson } from '../../json/text.js';
+import { isDigit } from '../../json/validate.js';
 import { isJsonObject, ownValue, setValue, type Json, type JsonObject } from '../../json/value.js';
 import { escapeKey, joinUrlFor, type Batch, type JoinUrl, type Source } from '../model/source.js';
 import type { Execution } from './execution.js';
@@ -72,12 +73,16 @@ export class Fetcher {
   /** A copy of its own for each place, since further joins and `fields` may treat the places differently. */
   read(row: Row | undefined): Json | undefined {
     if (row?.value === undefined) return undefined;
+    const isFirstCopy = row.size === undefined;
     const { characters, values } = (row.size ??= measure(row.value, { characters: 0, values: 0 }));
     this.#joinedSize += characters;
     if (this.#joinedSize > this.#execution.maxJoinedSize)
       return this.#refuse(row.source, 503, 'The joins add more than max_body to the answer.');
     return this.#withinBudget(row.source, () => {
-      this.#execution.memory.take(bytesOfCopy(characters, values));
+      // The part's own charge covers one place in the answer, and most of the objects there.
+      this.#execution.memory.take(
+        isFirstCopy ? bytesOfCopy(0, Math.ceil(values / 4)) : bytesOfCopy(characters, values),
+      );
       return copyOf(row.value as Json);
     });
   }
@@ -192,6 +197,8 @@ function measure(value: Json, size: Size): Size {
   } else if (isJsonObject(value)) {
     for (const name of Object.keys(value)) {
       size.characters += name.length + 3;
+      // V8 stores `{"30":1}` as an array of 31 places.
+      if (isDigit(name.charCodeAt(0))) size.values += 4;
       measure(value[name] as Json, size);
     }
   } else {
