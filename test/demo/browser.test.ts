@@ -23,6 +23,12 @@ describeWith(['chromium'], 'the demo in a browser', () => {
     const { page, errors } = await signInAt('/');
     const answer = () => expect.poll(() => page.textContent('#answer'), PATIENT);
     await answer().toContain('Gooseneck kettle');
+    await page.selectOption('#path', '/orders/1');
+    await answer().toContain('user_id');
+    await page.check('[name=include][value=user]');
+    await answer().toContain('Sample user two');
+    await page.selectOption('#path', '/users/1');
+    await answer().toContain('Gooseneck kettle');
     await page.uncheck('[value=products]');
     await answer().not.toContain('Gooseneck kettle');
     await page.check('[value=keyed]');
@@ -43,6 +49,14 @@ describeWith(['chromium'], 'the demo in a browser', () => {
     }
     expect(await tryOut('get')).toContain('Gooseneck kettle');
     expect(await tryOut('put', '{"name":"Renamed"}')).toContain('Renamed');
+    const composite = page.locator('.opblock-get', { hasText: '/receipts' });
+    await composite.locator('.opblock-summary-control').click();
+    await composite.getByRole('button', { name: 'Try it out' }).click();
+    await composite.getByPlaceholder('id', { exact: true }).fill('1');
+    await composite.getByRole('button', { name: 'Execute' }).click();
+    expect(await composite.locator('.live-responses-table .highlight-code').first().textContent()).toContain(
+      '"buyer"',
+    );
     await page.selectOption('#picker', 'users');
     const alone = await tryOut('get');
     expect(alone).toContain('Renamed');

@@ -14,13 +14,23 @@ describeWith(['curl'], 'meldgate demo in a shell', () => {
     await printed(/Ctrl\+C/);
     const commands = output.stdout.match(/curl .*/g)!;
     const env = { ...process.env, no_proxy: '127.0.0.1' };
-    const [keyed, merged, narrowed] = await Promise.all(
+    const [keyed, merged, narrowed, order, receipt] = await Promise.all(
       commands.map(async (command) => JSON.parse((await promisify(exec)(command, { env })).stdout)),
     );
     expect(keyed).toEqual({ users: { users: 2 }, reviews: { reviews: 4 }, products: { products: 3 } });
     expect(merged.name).toBe('Sample user one');
     expect(merged.reviews[0].product).toEqual({ id: '1', name: 'Gooseneck kettle' });
     expect(narrowed.reviews[0].product).toEqual({ id: '1' });
+    expect(order).toMatchObject({
+      user_id: '2',
+      user: { name: 'Sample user two' },
+      product: { name: 'Steel flask' },
+    });
+    expect(receipt).toMatchObject({
+      order: { id: '1' },
+      buyer: { name: 'Sample user two' },
+      product: { id: '3' },
+    });
     child.kill('SIGINT');
     expect(await exited).toMatchObject({ code: 0, stderr: '', stdout: expect.not.stringContaining('WARN') });
   });
@@ -56,6 +66,8 @@ describe('meldgate demo', () => {
       ].map((query) => `/users/1${query}`),
       '/products/{product_id}': ['/products/2'],
       '/stats': ['/stats'],
+      '/orders': ['/orders?include=user.reviews,product'],
+      '/receipts/{id}': ['/receipts/1'],
     };
     for (const [template, paths] of Object.entries(requests)) {
       const fits = acceptorOf(
