@@ -1,9 +1,13 @@
+import { LRUCache } from 'lru-cache';
 import pluralize from 'pluralize';
 
 // Services spell one thing in many ways: `order-items` in a path, `OrderItemDto` as a schema, `order_item_id` as a key.
 
 /** What code generators and their users put after a thing's name, as in `ProductDto`. */
 const SCHEMA_SUFFIX = /(?<=.)(dto|out|output|read|public|response|resource|model|schema)$/;
+
+/** A large document repeats a few hundred words many times, and each look-up tries dozens of rules. */
+const singulars = new LRUCache<string, string>({ max: 5000, memoMethod: (word) => pluralize.singular(word) });
 
 /** A name's words in lower case: `billingAddressIDs` gives billing, address and ids. */
 export function wordsOf(name: string): string[] {
@@ -24,7 +28,7 @@ export function fold(name: string): string {
 
 /** The thing that these words name, folded and in the singular. */
 export function nounOf(words: readonly string[]): string {
-  return words.slice(0, -1).join('') + pluralize.singular(words.at(-1) ?? '');
+  return words.slice(0, -1).join('') + singulars.memo(words.at(-1) ?? '');
 }
 
 export function isPlural(name: string): boolean {

@@ -26,7 +26,10 @@ const thing = (more = {}) => object({ id: integer, name: text, ...more });
 function relationsOf(properties: object, services: object[], relations = {}) {
   const documents = [{ '/orders/{id}': get(object({ id: integer, ...properties })) }, ...services];
   const api = mergeDocuments(
-    documents.map((paths, index) => ({ identifier: `s${index}`, document: { paths } })),
+    documents.map((paths, index) => ({
+      identifier: `s${index}`,
+      document: documentOf(paths, { Key: thing() }),
+    })),
   );
   const schema = buildSchema(api, { relations, joins: [], prefixes: new Map() });
   const { entries, unlinked } = schema.relations;
@@ -42,7 +45,7 @@ describe('finding relations', () => {
     ['user_id', integer, '/users/{id}', 'user'],
     ['UserID', integer, '/api/v1/Users/{userId}/', 'user'],
     ['userid', integer, '/user/{pk}', 'user'],
-    ['billingAddressId', integer, '/addresses/{address}', 'billingAddress'],
+    ['billingAddressId', integer, '/addresses/{address_id}', 'billingAddress'],
     ['order_item_id', integer, '/order-items/{id}', 'order_item'],
     ['person_id', { anyOf: [integer, { type: 'null' }] }, '/people/{id}', 'person'],
     ['wishlist_product_ids', listOf(integer), '/products/{item_id}', 'wishlist_products'],
@@ -97,13 +100,13 @@ describe('finding relations', () => {
       'an address by name',
       { user_id: integer },
       [{ '/users/{name}': get(thing()) }],
-      'takes a name, not an id',
+      'goes by name, not by id',
     ],
     [
       "an address by another's id",
       { cart_id: integer },
       [{ '/carts/{user_id}': get(thing()), '/users/{id}': get(thing()) }],
-      'not an id',
+      'not by id',
     ],
     [
       'a list at the address',
@@ -122,6 +125,17 @@ describe('finding relations', () => {
       found: [],
       unlinked: [{ reason: expect.stringContaining(reason) }],
     });
+  });
+
+  it('does not stretch a weak hint to a thing that lies deep in an API, or is found by name', () => {
+    const byName = { parameters: [{ name: 'org', in: 'path', required: true, schema: text }] };
+    const paths = {
+      '/agents/tasks/{id}': get(object({ id: text })),
+      '/users/{id}': get(thing()),
+      '/user/keys/{id}': get(ref('Key')),
+      '/orgs/{org}': get(thing(), byName),
+    };
+    expect(relationsOf({ task: text, primary_key_id: integer, org_id: integer }, [paths]).found).toEqual([]);
   });
 
   it('takes the line that it offers for a key', () => {

@@ -32,9 +32,11 @@ const ABOUT_THE_RESPONSE =
 
 /** The addresses of an API, by the things that they return. */
 export class AddressBook {
+  readonly #nouns: Set<string>;
   readonly #byNoun: Map<string, Address[]>;
   readonly #byIdentity: Map<string, Address[]>;
   readonly #findBatch: BatchFinder;
+  readonly #sources = new Map<string, Source[]>();
   readonly #byOperation: Map<FederatedOperation, Address>;
 
   /** `prefixes` has the `prefix` of each endpoint that has one. */
@@ -47,10 +49,13 @@ export class AddressBook {
     const nouns = new Set(keyed.map(({ noun }) => noun));
     const addresses = keyed.flatMap((it) => addressOf(it, nouns) ?? []);
     const lists = new Map(reads.map((read) => [read.path.replace(/\/$/, ''), read]));
+    this.#nouns = nouns;
     this.#findBatch = findBatch;
     this.#byOperation = new Map(addresses.map((address) => [address.operation, address]));
     this.#byNoun = group(
-      addresses.flatMap((it) => namesOf(it, nouns).map((name): [string, Address] => [name, it])),
+      addresses.flatMap((it) =>
+        namesOf(it, this.isBelowAnother(it)).map((name): [string, Address] => [name, it]),
+      ),
     );
     this.#byIdentity = group(
       addresses.flatMap((address) => {
@@ -82,12 +87,23 @@ export class AddressBook {
     return all.filter(({ noun }) => isNamedAfter(shape.name ?? '', noun));
   }
 
+  /** `/user/keys/{id}` holds a user's keys, and not whatever else ends in `key_id`. */
+  isBelowAnother({ noun, above }: Address): boolean {
+    return above.some((it) => it !== noun && this.#nouns.has(it));
+  }
+
   at(operation: FederatedOperation): Address | undefined {
     return this.#byOperation.get(operation);
   }
 
   /** Where to call an operation. `get` is its path with `{key}` in it. */
   sourcesOf(operation: FederatedOperation, get: string): Source[] {
+    const sources = this.#sources.get(get) ?? this.#describeSources(operation, get);
+    this.#sources.set(get, sources);
+    return sources;
+  }
+
+  #describeSources(operation: FederatedOperation, get: string): Source[] {
     const address = this.at(operation);
     const all = operation.declarations.map(({ endpoint, shape: whole }): Source => {
       // Where the document says nothing, only the response itself can show the usual envelope.
@@ -152,7 +168,15 @@ function addressOf(
   const isOwnId = attribute.endsWith('id') && !nouns.has(attribute.slice(0, -2));
   const isSecondKey =
     named(attribute) !== undefined && named('id') !== named(attribute) && named('id') !== undefined;
-  const by = !isSecondKey && (ANY_ID.test(attribute) || attribute === noun || isOwnId) ? 'id' : attribute;
+  // `/orders/{order}` takes an id. But where that is text and the id a number, as in `/orgs/{org}`, it takes a name.
+  const typesOf = (it: Shape | undefined): string => it?.scalarTypes.join() ?? '';
+  const takesName =
+    typesOf(declarations[0]?.parameterShapes.get(parameter)) === 'string' &&
+    /integer|number/.test(typesOf(shape.properties.get(named('id') ?? '')));
+  const by =
+    !isSecondKey && (ANY_ID.test(attribute) || (attribute === noun && !takesName) || isOwnId)
+      ? 'id'
+      : attribute;
   const key = by === 'id' ? named(written, 'id', `${noun}id`, 'pk') : named(written, by);
   const keyShape = shape.properties.get(key ?? '') ?? declarations[0]?.parameterShapes.get(parameter);
   return { operation, noun, by, shape, key, keyShape, above };
@@ -174,11 +198,10 @@ function isRecognised({ key, shape, noun }: Address): boolean {
 }
 
 /** `/orders/items/{id}` is the address of an order item, and of an item only if its schema says so. */
-function namesOf(address: Address, nouns: Set<string>): string[] {
+function namesOf(address: Address, isBelowAnother: boolean): string[] {
   const { noun, above, shape } = address;
   const [parent] = above;
   if (parent === undefined) return [noun];
-  const isBelowAnother = above.some((it) => it !== noun && nouns.has(it));
   if (!isBelowAnother) return isRecognised(address) || shape.properties.size === 0 ? [noun] : [];
   return isNamedAfter(shape.name ?? '', noun)
     ? [noun, parent + noun]

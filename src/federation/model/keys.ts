@@ -23,7 +23,11 @@ export function guessKey(name: string, shape: Shape, book: AddressBook): KeyGues
   // The longest ending wins: `billing_address_id` means /billing-addresses before /addresses.
   const endings = stem.map((_word, start) => nounOf(stem.slice(start)));
   const find = (attribute?: string): Address[] =>
-    endings.map((noun) => book.find(noun, attribute)).find((it) => it.length > 0) ?? [];
+    endings
+      .map((noun, start) =>
+        book.find(noun, attribute).filter((it) => start === 0 || !book.isBelowAnother(it)),
+      )
+      .find((it) => it.length > 0) ?? [];
 
   const candidates = find(by);
   if (candidates.length > 0 || (by === 'id' && stem.length > 0)) {
@@ -32,7 +36,7 @@ export function guessKey(name: string, shape: Shape, book: AddressBook): KeyGues
       return { into, candidates, problem: problemWith(shape, candidates, last !== by) };
     const others = find();
     const problem = others[0]
-      ? `${others[0].operation.path} takes a ${others[0].by}, not an id`
+      ? `${others[0].operation.path} goes by ${others[0].by}, not by id`
       : 'no service has an address for it';
     return { into, candidates: others, problem };
   }
@@ -40,7 +44,12 @@ export function guessKey(name: string, shape: Shape, book: AddressBook): KeyGues
   // `"user": 2` is a key, and so is `"products": [1, 2]`. But `"products": 2` is a count.
   const isBare = shape.scalarTypes.length > 0 && !shape.isEnum && shape.format?.startsWith('uri') !== true;
   const isNumberRight = shape.isList ? isPlural(name) : !isPlural(name) || fold(name) === nounOf(words);
-  const named = isBare && isNumberRight ? book.find(nounOf(words), 'id') : [];
+  // Any word can be such text, as in `"task": "deploy"`, so text is a key only if the thing stands at the top of its API.
+  const isAnyText = shape.scalarTypes.includes('string') && shape.format !== 'uuid';
+  const named =
+    isBare && isNumberRight
+      ? book.find(nounOf(words), 'id').filter(({ above }) => !isAnyText || above.length === 0)
+      : [];
   return named.length > 0
     ? { into: name, candidates: named, problem: problemWith(shape, named, false) }
     : undefined;

@@ -82,6 +82,7 @@ class RelationFinder {
   readonly #holders: Map<string, Holder>;
   readonly #linked: Map<string, StatedRelation[]>;
   readonly #reverse: Map<string, ReverseRead[]>;
+  readonly #envelopes: Set<string>;
   readonly #usedSettings = new Set<string>();
   readonly #found = new Map<string, Relation[]>();
   readonly #removed = new Map<string, string[]>();
@@ -92,6 +93,10 @@ class RelationFinder {
     this.#inputs = inputs;
     this.#reads = inputs.operations.filter(({ method }) => method === 'GET');
     this.#holders = holdersIn(this.#reads, inputs.book);
+    const enveloped = this.#reads.filter(
+      (read) => (inputs.book.at(read)?.shape ?? read.shape) !== read.shape,
+    );
+    this.#envelopes = new Set(enveloped.map(({ shape }) => shape.identity));
     this.#linked = readLinks(inputs.operations);
     this.#reverse = reverseReads(this.#reads, inputs.book);
   }
@@ -256,11 +261,7 @@ class RelationFinder {
   #noteEntity(holder: Holder, name: string, property: Shape): void {
     const { owners = [] } = this.#inputs.entities.get(property.name ?? '') ?? {};
     // The rows of a page and the thing in an envelope are the answer itself.
-    const isWrapped =
-      rowsOf(holder.shape) === property ||
-      this.#reads.some(
-        (it) => it.shape.identity === holder.shape.identity && this.#inputs.book.at(it)?.shape === property,
-      );
+    const isWrapped = rowsOf(holder.shape) === property || this.#envelopes.has(holder.shape.identity);
     if (!owners[0] || (isWrapped && this.#inputs.book.of(holder.shape).length === 0)) return;
     this.#entries.push({
       thing: holder.label,

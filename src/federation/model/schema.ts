@@ -1,7 +1,5 @@
 import type { AggregationSettings } from '../../config/schema/aggregation.js';
 import type { RouteSettings } from '../../config/schema/route.js';
-import { referencesIn } from '../../openapi/references.js';
-import { lookupIn, referencedName } from '../../openapi/resolve.js';
 import type { MergedApi } from '../../openapi/types.js';
 import { AddressBook } from './addresses.js';
 import { createBatchFinder } from './batches.js';
@@ -20,8 +18,6 @@ export interface FederatedSchema {
   readonly paths: PathIndex;
   readonly entities: ReadonlyMap<string, Entity>;
   readonly relations: Relations;
-  /** The schemas that some service refers to without defining them. */
-  readonly borrowed: ReadonlySet<string>;
   /** From merging, and for settings that the documents don't bear out. */
   readonly warnings: readonly string[];
 }
@@ -61,17 +57,8 @@ export function buildSchema(
     paths: new PathIndex(operations),
     entities,
     relations,
-    borrowed: borrowedIn(api),
     warnings,
   };
-}
-
-function borrowedIn({ services }: MergedApi): Set<string> {
-  if (services.size < 2) return new Set();
-  const refs = [...services.values()].flatMap((view) =>
-    referencesIn(view, 'document').filter((ref) => !lookupIn(view)(ref)),
-  );
-  return new Set(refs.map(referencedName));
 }
 
 export function entityOf({ entities }: FederatedSchema, shape: Shape | undefined): Entity | undefined {

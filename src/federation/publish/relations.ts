@@ -1,8 +1,8 @@
 import { isFields, mapValues } from '../../openapi/fields.js';
 import { claimName, componentName } from '../../openapi/names.js';
-import { componentRef } from '../../openapi/references.js';
-import { flattenSchema, lookupIn } from '../../openapi/resolve.js';
-import type { Schema } from '../../openapi/types.js';
+import { componentRef, referencesIn } from '../../openapi/references.js';
+import { flattenSchema, lookupIn, referencedName } from '../../openapi/resolve.js';
+import type { MergedApi, Schema } from '../../openapi/types.js';
 import type { Relation } from '../model/relations.js';
 import type { FederatedSchema } from '../model/schema.js';
 import type { Shape } from '../model/shapes.js';
@@ -14,11 +14,13 @@ export class JoinedSchemas {
   /** The schemas that had to be named: inline things that a relation brings, and entities as stubs. */
   readonly added: Record<string, Schema> = {};
   readonly #schema: FederatedSchema;
+  readonly #borrowed: ReadonlySet<string>;
   readonly #taken: Set<string>;
   readonly #names = new Map<string, string>();
 
   constructor(schema: FederatedSchema) {
     this.#schema = schema;
+    this.#borrowed = borrowedIn(schema.api);
     this.#taken = new Set(Object.keys(schema.api.document.components.schemas ?? {}));
   }
 
@@ -83,9 +85,9 @@ export class JoinedSchemas {
 
   /** An entity is whole if the service that sends it defines it. One that it only names is whole once a join succeeds. */
   #mayBeStub(holder: Shape, property: string, { name, required }: Shape): boolean {
-    const { entities, borrowed } = this.#schema;
+    const { entities } = this.#schema;
     if (name === undefined || !entities.has(name) || required.length === 0) return false;
-    return borrowed.has(name) || siblingsOf(property).some((sibling) => holder.properties.has(sibling));
+    return this.#borrowed.has(name) || siblingsOf(property).some((sibling) => holder.properties.has(sibling));
   }
 
   #asStub(property: Schema, shape: Shape): Schema {
@@ -112,4 +114,13 @@ export class JoinedSchemas {
     }
     return { $ref: componentRef('schemas', name) };
   }
+}
+
+/** The schemas that some service refers to without defining them. */
+function borrowedIn({ services }: MergedApi): Set<string> {
+  if (services.size < 2) return new Set();
+  const refs = [...services.values()].flatMap((view) =>
+    referencesIn(view, 'document').filter((ref) => !lookupIn(view)(ref)),
+  );
+  return new Set(refs.map(referencedName));
 }
