@@ -114,9 +114,8 @@ export class FanOut {
     const slots = request.isJoin ? endpoint.joinSlots : undefined;
     if (slots && !slots.tryAcquire() && !(await slots.acquire(this.#claimant))) {
       if (this.#cancellation.reason) throw this.#cancellation.reason;
-      return failedPart(
+      return this.#outOfTime(
         endpoint,
-        504,
         'The request ran out of time waiting for its turn (join_concurrency).',
       );
     }
@@ -124,7 +123,7 @@ export class FanOut {
     try {
       // Whole milliseconds let Node keep these timers in one list.
       const timeLeft = Math.ceil(this.#claimant.deadline - performance.now());
-      if (timeLeft <= 0) return failedPart(endpoint, 504, 'The request ran out of time.');
+      if (timeLeft <= 0) return this.#outOfTime(endpoint, 'The request ran out of time.');
       answer = await this.#send(
         endpoint,
         request,
@@ -173,6 +172,12 @@ export class FanOut {
       meter,
     };
     return endpoint.service.fetch(call, aggregation.max_body);
+  }
+
+  #outOfTime(endpoint: Endpoint, reason: string): Part {
+    const overload = this.memory.shedIfDelayed();
+    if (overload) throw overload;
+    return failedPart(endpoint, 504, reason);
   }
 
   #headersFor(declared: DeclaredInputs | undefined): HeaderMap {

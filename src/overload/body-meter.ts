@@ -10,7 +10,6 @@ export interface Pausable {
 export class BodyMeter {
   readonly #account: MemoryAccount;
   #charged = 0;
-  #hasWaited = false;
 
   constructor(account: MemoryAccount) {
     this.#account = account;
@@ -22,7 +21,6 @@ export class BodyMeter {
     if (more <= 0) return undefined;
     const waiting = this.#account.reserve(more);
     if (!waiting) this.#charged += more;
-    else this.#hasWaited = true;
     return waiting?.then(() => void (this.#charged += more));
   }
 
@@ -40,7 +38,7 @@ export class BodyMeter {
 
   /** For a call that ran out of time. If the gateway kept it waiting, the request is shed and the service not blamed. */
   shedIfDelayed(): Error | undefined {
-    return this.#hasWaited ? this.#account.shed() : undefined;
+    return this.#account.shedIfDelayed();
   }
 
   /** The body was dropped. */

@@ -7,6 +7,8 @@ const DEFAULT_WAIT_MS = 10_000;
 /** A leader that is held up by a slow service or a slow upload hands on after this long. */
 const TURN_MS = 1000;
 const CHECK_EVERY_MS = 100;
+/** A check that is this late shows that one piece of work kept the process from reading its sockets. */
+const BLOCKED_MS = 500;
 
 interface Wait {
   readonly bytes: number;
@@ -22,6 +24,7 @@ interface Holding {
   bytes: number;
   isLarge: boolean;
   waits: Wait[];
+  hasWaited: boolean;
   /** Why it gets no more. */
   refusal: Error | undefined;
 }
@@ -52,6 +55,8 @@ export class MemoryPool {
   #leader: Holding | undefined;
   #ledSince = 0;
   #wasShortAt = -Infinity;
+  #checkedAt = 0;
+  #wasBlockedAt = -Infinity;
   #timer: NodeJS.Timeout | undefined;
 
   constructor(size: number) {
@@ -78,6 +83,12 @@ export class MemoryPool {
   /** Whether a request has had to wait, or was shed, in the last `ms` milliseconds. */
   wasShortWithin(ms: number): boolean {
     return this.#queue.length > 0 || performance.now() - this.#wasShortAt < ms;
+  }
+
+  /** Whether the process has been blocked since then, while requests were waiting for memory. */
+  wasBlockedSince(time: number): boolean {
+    const isCheckLate = this.#timer !== undefined && performance.now() - this.#checkedAt > BLOCKED_MS;
+    return isCheckLate || this.#wasBlockedAt > time;
   }
 
   open(): MemoryAccount {
@@ -171,7 +182,9 @@ export class MemoryPool {
       this.#queue.splice(this.#queue.findLastIndex(({ order }) => order < holding.order) + 1, 0, holding);
     }
     this.#waits++;
+    holding.hasWaited = true;
     this.#wasShortAt = performance.now();
+    if (!this.#timer) this.#checkedAt = performance.now();
     this.#timer ??= setInterval(() => this.#checkTimes(), CHECK_EVERY_MS).unref();
     this.#serve();
     while (this.#waits > this.#maxWaits) this.shed(this.#queue.at(-1) as Holding);
@@ -245,6 +258,8 @@ export class MemoryPool {
 
   #checkTimes(): void {
     const now = performance.now();
+    if (now - this.#checkedAt > BLOCKED_MS) this.#wasBlockedAt = now;
+    this.#checkedAt = now;
     for (const late of this.#queue.filter(({ account }) => (account.deadline ?? now) <= now))
       this.#shed(late);
     if (this.#leader?.waits.length === 0 && now - this.#ledSince > TURN_MS) this.#leader = undefined;
@@ -266,10 +281,19 @@ export class MemoryAccount implements MemoryBudget {
   onShed: ((reason: Error) => void) | undefined;
   readonly #pool: MemoryPool;
   readonly #holding: Holding;
+  readonly #openedAt = performance.now();
 
   constructor(pool: MemoryPool, order: number) {
     this.#pool = pool;
-    this.#holding = { order, account: this, bytes: 0, isLarge: false, waits: [], refusal: undefined };
+    this.#holding = {
+      order,
+      account: this,
+      bytes: 0,
+      isLarge: false,
+      waits: [],
+      hasWaited: false,
+      refusal: undefined,
+    };
   }
 
   /** Why it gets no more memory: it was shed, or it is over. */
@@ -291,9 +315,10 @@ export class MemoryAccount implements MemoryBudget {
     this.#pool.giveBack(this.#holding, bytes);
   }
 
-  /** Gives the request up, and gives the 503 that says so. */
-  shed(): Error {
-    return this.#pool.shed(this.#holding);
+  /** For a request that ran out of time. If the gateway held it up, it is shed, and no service is blamed. */
+  shedIfDelayed(): Error | undefined {
+    const wasDelayed = this.#holding.hasWaited || this.#pool.wasBlockedSince(this.#openedAt);
+    return wasDelayed ? this.#pool.shed(this.#holding) : undefined;
   }
 
   /** The answer is made: all but `bytes` goes back, and nothing more can be charged. */

@@ -55,6 +55,17 @@ it('sheds a request that still waits at its deadline', async () => {
   expect([account.onShed.mock.calls.length, pool.waiting]).toEqual([1, 0]);
 });
 
+it('takes the blame for a time-out only after a wait, or after the process was blocked', async () => {
+  const { pool } = fullPool();
+  const [waiting, early, late] = [pool.open(), pool.open(), pool.open()];
+  waiting.reserve(MB)!.catch(() => {});
+  await vi.advanceTimersByTimeAsync(2000);
+  expect(early.shedIfDelayed()).toBeUndefined();
+  vi.spyOn(performance, 'now').mockReturnValueOnce(performance.now() + 1000);
+  expect(late.shedIfDelayed()).toBeInstanceOf(Overloaded);
+  expect(waiting.shedIfDelayed()).toBeInstanceOf(Overloaded);
+});
+
 it('bounds the queue, and sheds the youngest', async () => {
   const { pool } = fullPool();
   const accounts = Array.from({ length: 100 }, () => pool.open());
