@@ -2,7 +2,14 @@ import { crc32 } from 'node:zlib';
 import { figure } from '../rig/figures.js';
 import { peakMB } from '../rig/proc.js';
 import { pause, waitFor } from '../rig/wait.js';
-import { download, joiningRoute, ROW_COUNT, startRowService, startWatchedGateway } from './memory-rig.js';
+import {
+  download,
+  joiningRoute,
+  partsRoute,
+  ROW_COUNT,
+  startRowService,
+  startWatchedGateway,
+} from './memory-rig.js';
 
 const NAMES = ['a', 'b', 'c'];
 const CLIENTS = 200;
@@ -16,11 +23,6 @@ const KINDS = {
   joined: ['/joined/names', (answer) => answer.things.flatMap(({ rows }) => rows)],
   GraphQL: [`/graphql?query=${encodeURIComponent(QUERY)}`, ({ data }) => NAMES.flatMap((name) => data[name])],
 };
-
-function partsRoute(service, names) {
-  const endpoints = names.map((identifier) => ({ identifier, url: `${service.url}/${identifier}` }));
-  return { name: 'parts', path: '/parts', aggregate_endpoints: endpoints, aggregation: { always: true } };
-}
 
 /** 200 clients, of which a third each are fast, slow and stalled, ask for answers of 3 x 4 MB on a small heap. */
 export async function largeAnswers(rig, { memorySeconds: seconds = 60 } = {}) {

@@ -30,6 +30,11 @@ export async function startWatchedGateway(rig, name, { server, ...config }, opti
   return { ...gateway, metric };
 }
 
+export function partsRoute(service, names) {
+  const endpoints = names.map((identifier) => ({ identifier, url: `${service.url}/${identifier}` }));
+  return { name: 'parts', path: '/parts', aggregate_endpoints: endpoints, aggregation: { always: true } };
+}
+
 /** A route whose answer names keys, each of which is joined from `joined` by the path `get`. */
 export function joiningRoute(path, index, joined, get) {
   return {
