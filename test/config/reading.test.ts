@@ -208,7 +208,13 @@ routes:
   });
 
   it.each([
-    ['', /routes: is needed/],
+    ['', /routes: is needed, but the file is empty/],
+    ['# to do\n', /the file is empty or holds only comments/],
+    [CLEAN.replace('    upstream', '\tupstream'), /^8: .*spaces, not tabs/],
+    [CLEAN.replace('    upstream', '  \tupstream'), /spaces, not tabs/],
+    [CLEAN.replace('    upstream', '\u00a0\u00a0\u00a0\u00a0upstream'), /^8: a no-break space/],
+    [CLEAN.replace('upstream: ', 'upstream:\u00a0'), /^8: a no-break space/],
+    [CLEAN.replace('http://localhost', 'localhost'), /^8: .*it has no scheme/],
     ['routes: { name: a }', /upstream: is needed/],
     ['just text', /must be a block of keys/],
     [CLEAN.replace(/auth:.*/s, 'auth:'), /^14: routes\[0\]\.auth: has no way to identify/],
