@@ -86,7 +86,7 @@ async function expectOk(url, headers) {
 }
 
 async function untilServed(url) {
-  for (const deadline = Date.now() + 120_000; (await statusOf(url)) !== 200; await sleep(100)) {
+  for (const deadline = Date.now() + 300_000; (await statusOf(url)) !== 200; await sleep(100)) {
     if (Date.now() > deadline) throw new Error(`${url} was never served`);
   }
 }

@@ -65,7 +65,7 @@ function parseText(text: string, file: string, options: ReadOptions): ParsedConf
   });
   const lineAt = (offset: number): number => lines.linePos(offset).line || 1;
   const origin: Origin = { file, lineOf: (path) => lineAt(offsetOf(document, path)) };
-  const faults = findSyntaxFaults(document).map(([offset, message]) => ({
+  const faults = findSyntaxFaults(document, text).map(([offset, message]) => ({
     path: [],
     line: lineAt(offset),
     message,
@@ -124,11 +124,14 @@ const SYNTAX_MESSAGES: Partial<Record<string, string>> = {
   RESOURCE_EXHAUSTION: 'it is nested too deeply',
 };
 
-function findSyntaxFaults(document: Document): [offset: number, message: string][] {
-  const faults = document.errors.map(({ code, pos }): [number, string] => [
-    pos[0],
-    `not valid YAML: ${SYNTAX_MESSAGES[code] ?? code.toLowerCase().replaceAll('_', ' ')}`,
-  ]);
+function findSyntaxFaults(document: Document, text: string): [offset: number, message: string][] {
+  const faults = document.errors.map(({ code, pos: [offset] }): [number, string] => {
+    // For a tab that follows spaces, the parser only says that the indentation is off.
+    const hasTab = /^ *\t/.test(text.slice(text.lastIndexOf('\n', offset - 1) + 1));
+    const cause =
+      hasTab && (code === 'BAD_INDENT' || code === 'BLOCK_AS_IMPLICIT_KEY') ? 'TAB_AS_INDENT' : code;
+    return [offset, `not valid YAML: ${SYNTAX_MESSAGES[cause] ?? cause.toLowerCase().replaceAll('_', ' ')}`];
+  });
   if (faults.length > 0) return faults;
   // An alias's own `resolve` would walk the whole document each time.
   const anchors = new Set<string>();

@@ -18,7 +18,7 @@ describeWith(['chromium'], 'the docs page', () => {
       );
       const { url } = await federate({ shop: { document } });
       const { page, errors } = await startBrowser();
-      // A plugin in front of the page's own sees what reaches Swagger UI's resolver.
+      // This records what the page's plugin passes on to Swagger UI's resolver.
       await page.route('**/docs/page.js', async (route) => {
         const watch = `{
         const start = window.SwaggerUIBundle;
@@ -27,7 +27,8 @@ describeWith(['chromium'], 'the docs page', () => {
           window.resolved.push(Object.keys(spec.components?.schemas ?? {}));
           return resolveSubtree(spec, ...rest);
         } } });
-        window.SwaggerUIBundle = (options) => start({ ...options, plugins: [watcher, ...(options.plugins ?? [])] });
+        window.SwaggerUIBundle = (options) =>
+          start({ ...options, plugins: options.plugins.map((plugin) => (system) => plugin(watcher(system))) });
       }`;
         const response = await route.fetch();
         await route.fulfill({ response, body: watch + (await response.text()) });

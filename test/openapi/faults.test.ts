@@ -54,6 +54,10 @@ describe('a faulty piece', () => {
     ['#/components/schemas/A/properties/b', withSchemas({ A: object({ b: 'string' }) })],
     ['#/components/schemas/A/maxLength', withSchemas({ A: { maxLength: 'long' } })],
     ['#/components/schemas/A/discriminator', withSchemas({ A: { discriminator: {} } })],
+    [
+      '#/components/schemas/A/discriminator',
+      withSchemas({ A: { discriminator: { propertyName: 'a', mapping: null } } }),
+    ],
     ['#/components/securitySchemes/login', withScheme({ type: 'apiKey' })],
     ['#/components/securitySchemes/login/in', withScheme({ type: 'http', scheme: 'bearer', in: 'header' })],
     [

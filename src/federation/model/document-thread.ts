@@ -118,9 +118,11 @@ class DocumentThread {
     workerPort: MessagePort,
   ): Promise<void> {
     const parcels: Parcel<unknown>[] = [{ value: request }, ...inputs];
-    const packed = parcels.map((parcel) =>
-      'slices' in parcel ? parcel.slices : pack(parcel.value, 'lenient'),
-    );
+    const packed: (readonly Uint8Array[])[] = [];
+    for (const parcel of parcels) {
+      packed.push('slices' in parcel ? parcel.slices : pack(parcel.value, 'lenient'));
+      await setImmediate();
+    }
     const start: JobStart = { name, port: workerPort, lengths: packed.map(({ length }) => length) };
     this.#worker?.postMessage(start, [workerPort]);
     for (const slice of packed.flat()) {

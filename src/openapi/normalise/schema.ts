@@ -26,7 +26,7 @@ function readType(value: unknown, place: string): string | string[] {
 function readDiscriminator(value: unknown, place: string): Fields {
   const discriminator = typeof value === 'string' ? { propertyName: value } : fieldsOf(value);
   if (typeof discriminator.propertyName !== 'string') refuse(place, 'a discriminator needs a propertyName');
-  return isFields(discriminator.mapping ?? {})
+  return discriminator.mapping === undefined || isFields(discriminator.mapping)
     ? discriminator
     : refuse(place, 'its mapping must be an object');
 }
