@@ -107,7 +107,7 @@ export function locate(
   return { route, client, path, search };
 }
 
-/** Denied: a stage has answered the request. Credentials that were seen before cost no promise. */
+/** Gives DENIED when a stage has answered the request itself. It is synchronous for credentials that are cached. */
 function admit(exchange: Exchange, route: Route, config: CompiledConfig): EventualDecision {
   const { cors, ownPages, rateLimit, auth } = route;
   if (cors?.(exchange)) return DENIED;
@@ -122,7 +122,7 @@ function answer(exchange: Exchange, route: Route, { middleware, explainer }: Run
   if (exchange.dropsBody) return withoutBody(exchange, run);
   if (exchange.ctx.req.headers[EXPLAIN_HEADER] === undefined)
     return route.settings.compress ? compressed(exchange, run) : run();
-  // A request's calls are for those who may see the status page.
+  // An explanation names the services and their paths, so it needs the same login as the status page.
   return route.auth
     .admitToOwnPage({ ...exchange, path: `${OWN_PATH}status` })
     .then(({ isAllowed }) => (isAllowed ? explainer.explain(exchange, run) : undefined));
@@ -133,7 +133,10 @@ function aggregateOrProxy(exchange: Exchange, { aggregator, backend }: Route): P
   return aggregator.answer(exchange).then((isAnswered) => (isAnswered ? undefined : backend(exchange)));
 }
 
-/** Holds the site open and the observers waiting until the answer has ended. The result fires if the client leaves first. */
+/**
+ * Keeps the config from closing until the response has ended, and then tells the observers.
+ * The cancellation that it returns fires if the client leaves first.
+ */
 function watch(
   { req, res }: Context,
   record: RequestRecord,

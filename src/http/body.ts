@@ -11,7 +11,7 @@ export function isTransferCoded({ 'transfer-encoding': coding }: HeaderMap): boo
   return coding !== undefined && !/^(?:chunked|identity)\s*$/i.test(String(coding));
 }
 
-/** Reads a request's body whole, or refuses it with 413. `onGrowth` hears its length so far, and may hold it up. */
+/** Reads a request's body whole, or refuses it with 413. `onGrowth` gets the length so far, and reading waits for it. */
 export async function readBody(
   request: IncomingMessage,
   maxBytes: number,

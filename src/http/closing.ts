@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 
-/** For a socket that has timed out. A quiet stream or a slow service is no fault of the client's. */
+/** Closes a socket that has timed out with data unsent. With none, the client is only waiting for a quiet service. */
 export function cutIfStalled(socket: Socket): void {
   if (socket.writableLength > 0) socket.destroy();
 }

@@ -71,7 +71,7 @@ export class Forwarder {
   #headersFor(exchange: Exchange, received: HeaderMap, address: ServiceAddress): HeaderMap {
     const headers = endToEndHeaders(received);
     if (this.#route.cors) {
-      // The route's list of origins is the only one.
+      // The service must not allow origins that the route's `cors` does not.
       delete headers['access-control-allow-origin'];
       delete headers['access-control-allow-credentials'];
     }
@@ -123,7 +123,7 @@ function isHtml(type: HeaderMap[string]): boolean {
  */
 function endsHere({ ctx, method }: Exchange, outgoing: HeaderMap, routeMethods: readonly string[]): boolean {
   if (method !== 'OPTIONS' && method !== 'TRACE') return false;
-  // Its echo would show the client the tokens and passwords that the gateway adds.
+  // TRACE echoes the request, which would show the client the tokens and passwords that the gateway adds.
   if (method === 'TRACE' && !routeMethods.includes(method))
     throw new HttpProblem(501, 'TRACE is not passed on.');
   const hops = String(outgoing['max-forwards']);

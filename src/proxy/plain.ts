@@ -23,7 +23,7 @@ export function createPlainProxy(
 ): (exchange: Exchange) => Promise<void> {
   const { upstream, check, auth, forwarder } = parts;
   const takesSlash = !route.exact || route.path.endsWith('/');
-  // An upstream with a base path tells /base from /base/ itself; a redirect here could loop with its own.
+  // An upstream with a base path may redirect /base/ to /base itself, and a redirect here would then loop.
   const addsSlash =
     takesSlash &&
     [route.upstream]
@@ -35,7 +35,7 @@ export function createPlainProxy(
     if (!upstream) return Promise.reject(new HttpProblem(404, 'No service answers this path.'));
     const isPage = (method === 'GET' || method === 'HEAD') && !exchange.upgradeHead;
     if (!(exchange.isBare && addsSlash && isPage)) return forwarder.forward(exchange, upstream);
-    // Only below the slash do a page's relative links stay inside the route.
+    // A browser resolves a relative link on /app against /, which is outside the route.
     ctx.status = 308;
     ctx.set('Location', `${exchange.client.prefix}${exchange.prefix}/${exchange.search}`);
     return Promise.resolve();
@@ -49,6 +49,6 @@ export function createPlainProxy(
 }
 
 function endsInSlash(url: string): boolean {
-  // Read as an SRV URL, one without a path would have an empty one.
+  // The URL parser gives a missing path as / only for schemes that it knows, which srv+http is not.
   return parseServiceUrl(url.replace(/^srv\+/i, '')).ownPath.endsWith('/');
 }

@@ -31,7 +31,7 @@ export function withOwnHeaders(headers: HeaderMap, response: ServerResponse): He
     else headers[name] = own;
   }
   if (headers['content-disposition'] === undefined) return headers;
-  // Once it has seen a length, Node reads this header's bytes as UTF-8, and then changes or refuses them.
+  // This header goes first: after a Content-Length, Node would read its bytes as UTF-8, and change or refuse them.
   return { 'content-disposition': undefined, ...headers };
 }
 
@@ -69,7 +69,7 @@ export function hold(ctx: Context, reply: StreamedAnswer, headers: HeaderMap): v
 /** Readies for Koa the answer that middleware has left on `ctx`. */
 export function releaseHeld(ctx: Context, compresses = false): void {
   if (ctx.respond === false || !ctx.writable) return;
-  // Text or JSON in place of a compressed body is not compressed.
+  // Middleware may have replaced a compressed body with plain text or JSON.
   if (![Buffer, Stream, ReadableStream, Blob, Response].some((kind) => ctx.body instanceof kind))
     ctx.remove('Content-Encoding');
   if (compresses) compressHeld(ctx);

@@ -43,7 +43,7 @@ export async function tunnel(
     });
     proxy.on('error', () => client.destroy());
     proxy.on('proxyReqWs', (request: ClientRequest) => {
-      // http-proxy would fold the // in a path. Node writes the request line only later.
+      // http-proxy would merge the slashes of a // in the path. Node has not written the request line yet.
       request.path = destination.target;
       const timer = setTimeout(() => request.destroy(new CallFailure('slow')), timeout);
       cancellation.add({
@@ -53,7 +53,7 @@ export async function tunnel(
         },
       });
       request.on('close', () => clearTimeout(timer));
-      // http-proxy adds its listeners next; on an error, its own hangs up before a status can be sent.
+      // http-proxy is about to add listeners that hang up on an error before a 502 can be sent, so these replace them.
       process.nextTick(() => {
         request.removeAllListeners('error').removeAllListeners('response');
         request.on('error', (error) =>

@@ -9,7 +9,7 @@ export function asksForWebSocket({ method, httpVersion, headers }: IncomingMessa
 
 /**
  * Hangs up on a client that sends an upgrade while an earlier answer is under way. Node has given the socket up by
- * then, and would end the process on finding the answers out of order. Only this field of its own tells.
+ * then, and would end the process on finding the answers out of order. Only its private field shows this.
  */
 function cutIfBusy(socket: Duplex): boolean {
   if (Reflect.get(socket, '_httpMessage')) socket.destroy();

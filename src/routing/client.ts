@@ -63,7 +63,7 @@ export function createClientReader(server: ServerSettings): ClientReader {
   };
 }
 
-/** What an address is counted as: an IPv6 client owns a whole /64. */
+/** The key under which an address is rate-limited. One IPv6 client can use every address of its /64. */
 export function networkOf(ip: string): string {
   if (!ip.includes(':')) return ip;
   const [head = [], tail = []] = ip.split('::').map((half) => (half === '' ? [] : half.split(':')));

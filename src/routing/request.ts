@@ -55,7 +55,7 @@ export function requestIdOf({ headers }: IncomingMessage): string {
 /** RFC 9112, 6.1. A server in front may see such a body end elsewhere, so the connection is not used again. */
 export function refuseOddFraming({ headers, httpVersion, socket }: IncomingMessage): void {
   if (headers['transfer-encoding'] === undefined) return;
-  // HTTP/2 frames a body itself. The version would not tell, since an HTTP/1.1 client may write any.
+  // HTTP/2 has its own framing. `httpVersion` can't show that, since an HTTP/1.1 client may write "HTTP/2.0".
   if ('isHttp2Stream' in socket) return;
   const closing = { headers: { connection: 'close' } };
   if (httpVersion !== '1.1') throw new HttpProblem(400, 'Transfer-Encoding needs HTTP/1.1.', closing);

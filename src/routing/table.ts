@@ -73,7 +73,7 @@ export class RouteTable<Route extends Routable> {
       );
   }
 
-  /** The first route that takes all three, with none of the checks of `pick`. */
+  /** The first route that takes the host, method and path, with none of the checks of `pick`. */
   find(host: Host, method: string, path: string): Route | undefined {
     return this.#entries.find(
       (entry) => takesPath(entry, path) && entry.takesHost(host) && takesMethod(entry, method),

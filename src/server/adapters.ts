@@ -18,7 +18,7 @@ export interface ServerAdapters {
 /** `handleRequest` is the half of Koa's `callback` that runs a middleware and then sends `ctx.body`. */
 type Responder = Koa & { handleRequest(ctx: Context, middleware: () => Promise<unknown>): Promise<void> };
 
-/** While `pending` gives a promise, the site is about to be replaced, and requests wait for the new one. */
+/** While `pending` gives a promise, the config is about to be replaced, and requests wait for the new one. */
 export function createServerAdapters(
   currentConfig: () => CompiledConfig,
   pending: () => Promise<void> | undefined,
@@ -36,7 +36,7 @@ export function createServerAdapters(
   ): Promise<void> {
     for (let wait = pending(); wait; wait = pending()) {
       await wait;
-      // A client that left meanwhile has no close event left to end its visit.
+      // If the client left meanwhile, the close event that ends a request has already passed.
       if (request.socket.destroyed) return;
     }
     const ctx = app.createContext(request, response);

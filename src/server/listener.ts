@@ -27,7 +27,7 @@ const LIMITS = {
 
 const TIMEOUTS = {
   headersTimeout: 20_000,
-  // Cuts an idle connection, after the 60 s of common load balancers, and a client that stops reading.
+  // Cuts an idle connection, and a client that stops reading. It outlasts the 60 s of common load balancers.
   timeout: 75_000,
   // A time-out of its own for idle connections would cost two new timers for each request.
   keepAliveTimeout: 0,
@@ -36,14 +36,14 @@ const TIMEOUTS = {
 const MAX_CONNECTIONS = 50_000;
 const LAST_REQUEST_MS = 1000;
 
-// Node would hang up without a word.
+// Node would close the connection without a response.
 function refuseConnect(_request: IncomingMessage, socket: Socket): void {
   socket.on('error', () => socket.destroy());
   socket.write('HTTP/1.1 501 Not Implemented\r\nContent-Length: 0\r\nConnection: close\r\n\r\n');
   socket.destroySoon();
 }
 
-/** An HTTP/1.1 server, or with a certificate one for HTTP/2 as well, that limits slow clients, and closes without losing a request. */
+/** A server that limits slow clients, and closes without losing a request. With a certificate it speaks HTTP/2 too. */
 export class Listener {
   readonly #server: Server;
   readonly #sockets = new Set<Socket>();
@@ -54,7 +54,7 @@ export class Listener {
     this.#server = certificate
       ? createSecureServer({ ...LIMITS, ...certificate, ALPNProtocols: ['h2', 'http/1.1'] })
       : createServer(LIMITS);
-    // Past its count of headers Node drops the rest in silence, a body's length among them. Their size is bound enough.
+    // Node silently drops headers past `maxHeadersCount`, even Content-Length. `maxHeaderSize` bounds them anyway.
     Object.assign(this.#server, TIMEOUTS, { maxConnections: MAX_CONNECTIONS, maxHeadersCount: 0 });
     this.#server.on('request', (request, response) => {
       if (this.#isDraining) response.shouldKeepAlive = false;
