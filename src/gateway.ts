@@ -117,8 +117,13 @@ function admit(exchange: Exchange, route: Route, config: CompiledConfig): Eventu
   return rateLimit ? rateLimit(exchange, () => auth.admit(exchange)) : auth.admit(exchange);
 }
 
-function answer(exchange: Exchange, route: Route, { middleware, explainer }: Runtime): Promise<void> {
-  const run = (): Promise<void> => middleware.around(exchange, () => aggregateOrProxy(exchange, route));
+function answer(
+  exchange: Exchange,
+  route: Route,
+  { middleware, explainer, handlers }: Runtime,
+): Promise<void> {
+  const run = (): Promise<void> =>
+    middleware.around(exchange, () => aggregateOrProxy(exchange, route), route.settings.upstream, handlers);
   if (exchange.dropsBody) return withoutBody(exchange, run);
   if (exchange.ctx.req.headers[EXPLAIN_HEADER] === undefined)
     return route.settings.compress ? compressed(exchange, run) : run();
