@@ -71,7 +71,7 @@ describe('over TLS', () => {
   it.each([
     [{ ':method': 'delete' }, 400],
     [{ ':authority': 'open.test', host: 'secret.test' }, 400],
-    [{ ':authority': 'user@open.test' }, 400],
+    [{ ':authority': 'open.test:port' }, 400],
     [{ ':path': '/a/..%2fb' }, 400],
     [{ ':method': 'CONNECT', ':authority': 'open.test:443', ':path': undefined }, 501],
     [{ expect: 'more' }, 417],
