@@ -1,11 +1,21 @@
 import { defineConfig } from 'vitest/config';
 
-export default defineConfig({
+/** These start processes by the dozen, fill the heap, or wait for timers. */
+const SLOW = ['test/{limits,operations,package,websites}/**', '**/{corpus,shops}.test.ts'];
+
+export default defineConfig(({ mode }) => ({
   // Vite would pick graphql's other build than Node does, and two copies refuse each other's types.
   resolve: { alias: [{ find: /^graphql$/, replacement: 'graphql/index.js' }] },
   test: {
     projects: [
-      { extends: true, test: { name: 'all', include: ['test/**/*.test.ts'] } },
+      {
+        extends: true,
+        test: {
+          name: 'all',
+          include: ['test/**/*.test.ts'],
+          ...(mode === 'quick' && { exclude: SLOW, env: { TEST_QUICK: '1' } }),
+        },
+      },
       // The same tests again, with a client that speaks HTTP/2 to the gateway: see test/support/http2.ts.
       {
         extends: true,
@@ -17,9 +27,11 @@ export default defineConfig({
         },
       },
     ],
+    globalSetup: ['test/support/fresh-build.ts'],
+    coverage: { include: ['src/**'], reporter: ['text-summary', 'html'] },
     setupFiles: ['test/support/seed.ts'],
     // Generous, so that a busy machine fails no test: speed is measured in bench/.
     testTimeout: 30_000,
     hookTimeout: 60_000,
   },
-});
+}));

@@ -9,6 +9,7 @@ import { folderWith } from '../support/command.js';
 
 const pages = [
   'README.md',
+  'CONTRIBUTING.md',
   ...readdirSync('docs')
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
@@ -28,15 +29,21 @@ describe('every config in the manual', () => {
     ),
   );
 
-  it.each(configs)('passes check: %s, number %i', async (_page, _number, text) => {
-    for (const [, name] of text.matchAll(/\$\{(\w+)\}/g))
-      vi.stubEnv(name, 'a value from the environment, long enough');
-    const file = join(folderWith({ 'fullchain.pem': cert, 'key.pem': key }), 'config.yml');
-    writeFileSync(file, text);
-    const printed = vi.spyOn(process.stdout, 'write').mockReturnValue(true);
-    await checkCommand(file);
-    expect(printed).toHaveBeenCalledWith(expect.stringContaining('is valid'));
-  });
+  // The other YAML in the manual is OpenAPI.
+  it.each(configs.filter(([, , text]) => !/^paths:/m.test(text)))(
+    'passes check with no warning: %s, number %i',
+    async (_page, _number, text) => {
+      for (const [, name] of text.matchAll(/\$\{(\w+)\}/g))
+        vi.stubEnv(name, 'a value from the environment, long enough');
+      const file = join(folderWith({ 'fullchain.pem': cert, 'key.pem': key }), 'config.yml');
+      writeFileSync(file, text);
+      const printed = vi.spyOn(process.stdout, 'write').mockReturnValue(true);
+      const warned = vi.spyOn(process.stderr, 'write').mockReturnValue(true);
+      await checkCommand(file);
+      expect(warned.mock.calls).toEqual([]);
+      expect(printed).toHaveBeenCalledWith(expect.stringContaining('is valid'));
+    },
+  );
 });
 
 describe('the configuration page', () => {

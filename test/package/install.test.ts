@@ -24,7 +24,9 @@ const PACKED_FROM = [
   'tsconfig.json',
   'config.example.yml',
   'LICENSE',
+  'CONTRIBUTING.md',
   'docs',
+  'examples',
   'scripts',
   'src',
   'views',
@@ -43,6 +45,7 @@ function run(cwd: string, command: string, ...args: string[]) {
     npm_config_prefer_offline: 'true',
     npm_config_audit: 'false',
     SCARF_ANALYTICS: 'false',
+    FORCE_COLOR: undefined,
   };
   return new Promise<string>((resolve, reject) => {
     execFile(command, args, { cwd, env, timeout: SLOW_MS }, (error, stdout) =>
@@ -136,6 +139,14 @@ describe.runIf(IS_WANTED)('the package', { timeout: SLOW_MS }, () => {
       };
       writeFileSync(join(project, 'tsconfig.json'), JSON.stringify({ compilerOptions }));
       expect(await run(project, tool('tsc'))).toBe('');
+    });
+
+    it("runs the manual's examples for the library", async () => {
+      for (const [index, { code }] of manualExamples().entries()) {
+        writeFileSync(join(project, `example-${index}.mjs`), code);
+        const printed = await run(project, process.execPath, `example-${index}.mjs`);
+        expect(printed.trimEnd().split('\n')).toEqual(code.match(/(?<=\/\/ → ).*/g));
+      }
     });
 
     it('finds all that its modules import, also those that load late', async () => {

@@ -30,10 +30,12 @@ export function locate(part: Part): string | undefined {
 
 /** A suite that needs real parts. Without them it says that it is skipped, or fails when CI=true. */
 export function describeWith(parts: Part[], title: string, suite: () => void) {
+  if (process.env.TEST_QUICK) return it.skip(title, () => {});
   const missing = parts.filter((part) => !locate(part));
   if (missing.length === 0) return void describe(title, suite);
   const reason = `${title} (needs ${missing.join(', ')})`;
-  if (process.env.CI === 'true') {
+  // The corpus only adds to the documents that come from npm, so nothing installs it.
+  if (process.env.CI === 'true' && missing.some((part) => part !== 'corpus')) {
     return it(reason, () => {
       throw new Error(`Not found on this machine: ${missing.join(', ')}`);
     });
