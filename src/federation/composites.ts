@@ -10,7 +10,13 @@ import type { DocumentStore } from './model/document-store.js';
 import { selectorNames } from './model/operations.js';
 import { schemaSettingsOf } from './model/schema.js';
 import type { JoinUrl } from './model/source.js';
-import { compileComposites, partsNeeded, type Composite, type CompositePart } from './plan/composite.js';
+import {
+  compileComposites,
+  partsNeeded,
+  takesParameter,
+  type Composite,
+  type CompositePart,
+} from './plan/composite.js';
 import { parseNames, spellNames, type NameTree } from './plan/names.js';
 import type { Plan } from './plan/plan.js';
 import { chooseResponders } from './plan/responders.js';
@@ -41,11 +47,13 @@ export class Composites {
     return async (fanOut, { search }, rules) => {
       const snapshot = await this.#documents.current();
       const allowed = readTargets(fanOut.exchange, this.#reads.endpoints);
-      const isTaken = composite.parts.some(({ path, query }) =>
-        [path, ...query]
-          .flat()
-          .some((it) => typeof it !== 'string' && it.from === 'query' && it.name === 'fields'),
-      );
+      if (firstValue(search, ['include']) && !takesParameter(composite, 'include')) {
+        throw new HttpProblem(
+          400,
+          'A composite takes no include. Each of its parts has its own, in the config.',
+        );
+      }
+      const isTaken = takesParameter(composite, 'fields');
       const text = firstValue(search, isTaken ? ['aggregator_fields'] : ['aggregator_fields', 'fields']);
       const fields = text?.trim() ? parseNames('fields', text) : undefined;
       const run: CompositeRun = {

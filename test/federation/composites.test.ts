@@ -113,6 +113,35 @@ describe('a composite', () => {
     ]);
   });
 
+  it('drops no filter by the caller or by a key, which would list everything', async () => {
+    const { url: own, calls } = await service(() => ({ rows: [], doctorId: null }));
+    const filtered = {
+      a: '/a',
+      b: '/b?doctor={caller.sub}',
+      c: '/c?ids={a.rows.patient}',
+      d: '/d?doctor={a.doctorId}',
+      e: '/e?colour={a.colour}',
+    };
+    const { url } = await startRoute({
+      aggregation: { composites: [{ path: '/all', parts: filtered }] },
+      aggregate_endpoints: { identifier: 'one', url: own },
+    });
+    expect((await send(`${url}/all`)).headers['x-aggregator-failed']).toBe('b=401, c=424, d=424');
+    expect(calls.map((call) => call.url)).toEqual(['/a', '/e']);
+    expect((await send(`${url}/all?include=a.doctor`)).status).toBe(400);
+  });
+
+  it("types its path's parameters as its parts do, and warns of a part that nobody declares", async () => {
+    const parameters = [{ name: 'key', in: 'path', required: true, schema: { type: 'integer' } }];
+    const users = { document: documentOf({ '/users/{key}': get(text, { parameters }) }) };
+    const composites = [{ path: '/home/{id}', parts: { typo: '/usres/{id}', user: '/users/{id}' } }];
+    const { ask, logText } = await federate({ users }, { aggregation: { composites } });
+    expect((await ask('/_gateway/openapi.json')).json().paths['/home/{id}'].get.parameters[0].schema).toEqual(
+      { type: 'integer' },
+    );
+    await expect.poll(() => logText().match(/the part \w+/g)).toEqual(['the part typo']);
+  });
+
   it('takes its status from a failed required part', async () => {
     const { ask, calls } = await home();
     expect(await ask('/home/7', ADA)).toMatchObject({ status: 404, text: '{"message":"not here"}' });

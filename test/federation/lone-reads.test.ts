@@ -335,6 +335,15 @@ describe('where a service stands', () => {
       expect((await ask(`/_gateway/${page}`)).text).not.toMatch(/Secret|admin/);
   });
 
+  it('hides a path that lacks the base path too, and warns of that glob', async () => {
+    const document = { swagger: '2.0', basePath: '/v1', paths: { '/salaries': { get: {} } } };
+    const { ask, logText } = await federate({
+      a: { document, answers: () => ({}), endpoint: { hide: ['/salaries'] } },
+    });
+    expect((await ask('/v1/salaries')).status).toBe(404);
+    await expect.poll(logText).toMatch(/hide: \/salaries matches no path.*as in \/v1\/salaries/);
+  });
+
   it('warns that x-internal hides nothing', async () => {
     const { ask } = await federate({
       a: { document: documentOf({ '/debug': get(text, { 'x-internal': true }) }) },

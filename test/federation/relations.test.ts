@@ -138,6 +138,22 @@ describe('finding relations', () => {
     expect(relationsOf({ task: text, primary_key_id: integer, org_id: integer }, [paths]).found).toEqual([]);
   });
 
+  it("prefers the holder's own kind of a thing, and doubts another service's where the sender nests one", () => {
+    const others = { '/categories/{id}': get(thing()), '/editions/{id}': get(thing()) };
+    const own = {
+      '/orders/{id}': get(object({ id: integer, category_id: integer, edition_id: integer })),
+      '/order-categories/{id}': get(thing()),
+      '/books/{book}/editions/{id}': get(thing()),
+    };
+    const { entries, unlinked } = buildSchema(
+      mergeDocuments([own, others].map((paths, at) => ({ identifier: `s${at}`, document: { paths } }))),
+    ).relations;
+    expect([entries.map(({ call }) => call), unlinked.map(({ key }) => key)]).toEqual([
+      ['GET /order-categories/{key}'],
+      ['edition_id'],
+    ]);
+  });
+
   it('takes the line that it offers for a key', () => {
     const services = [{ '/v1/users/{id}': get(thing()), '/v2/users/{id}': get(thing()) }];
     const [{ config }] = relationsOf({ user_id: integer }, services).unlinked;
@@ -168,7 +184,7 @@ describe('finding relations', () => {
       '/tags/{id}': get(thing()),
       '/teams/{id}': get(thing()),
       '/teams/{id}/members': get(listOf(text)),
-      '/teams/{id}/leave': get({}),
+      '/teams/{id}/leave': get(thing()),
     };
     const { entries } = buildSchema(mergeDocuments([{ identifier: 'a', document: { paths } }])).relations;
     expect(entries.map((it) => `${it.thing}.${it.name}`)).toEqual(['team.members']);
@@ -318,6 +334,28 @@ describe('include', () => {
         'users=503',
       ]);
     }
+  });
+
+  it('invents nothing for a key that spells another operation, an empty envelope, or a service outside the targets', async () => {
+    const document = documentOf(
+      {
+        '/users/{id}': get(object({ data: ref('User') })),
+        '/users/me': get(text),
+        '/tags/{id}': get(ref('Tag')),
+      },
+      { User: object({ id: text }), Tag: thing() },
+    );
+    const { ask, calls } = await federate({
+      orders: orders({ user_ids: listOf(text), tag_id: integer }, { user_ids: ['me', 'gone'], tag_id: 1 }),
+      people: { document, answers: () => ({ data: null }) },
+    });
+    const answer = await ask('/orders/1?include=users');
+    expect([answer.json().users, answer.headers['x-aggregator-failed'], calls()]).toEqual([
+      [null, null],
+      'people=404',
+      ['orders /orders/1', 'people /users/gone'],
+    ]);
+    expect((await ask('/orders/1?include=tag&aggregator_targets=orders')).json()).not.toHaveProperty('tag');
   });
 
   it('fetches only what the caller could have', async () => {

@@ -90,6 +90,8 @@ export class Fetcher {
   #rowFor(source: Source, key: string): Row | undefined {
     const url = joinUrlFor(source.get, escapeKey(key));
     if (!url) return this.#refuse(source, 400, 'A key is not usable in a path.');
+    if (this.#isAnotherOperation(source, url))
+      return this.#refuse(source, 400, 'A key spells the path of another operation.');
     const id = `${source.endpoint} ${url.path}${url.search} ${source.envelope}`;
     const known = this.#rows.get(id);
     if (known) return known;
@@ -113,6 +115,14 @@ export class Fetcher {
       return this.#refuse(source, 403, 'You may not fetch a joined path.');
     this.#queue({ row, key, url }, source.batch?.get);
     return row;
+  }
+
+  /** The key `export` must not fetch `/users/export` as if that were a user. */
+  #isAnotherOperation({ get, shape }: Source, { path }: JoinUrl): boolean {
+    const operation = shape && this.#execution.rules.schema.paths.find('GET', path);
+    return (
+      operation !== undefined && get.split('?', 1)[0]?.includes('{') === true && !operation.path.includes('{')
+    );
   }
 
   #queue(one: Wanted, batch = ''): void {
@@ -144,7 +154,10 @@ export class Fetcher {
       ({ row, url }: Wanted): Call =>
       async () => {
         const part = await this.#get(row.source, url, row.source.role === 'extra' ? isNotFound : undefined);
-        if (isGood(part)) row.value = unwrap(part.value ?? null, row.source);
+        if (!isGood(part)) return;
+        const value = unwrap(part.value ?? null, row.source);
+        const isEmptyEnvelope = value === null && isJsonObject(part.value);
+        row.value = isEmptyEnvelope ? this.#refuse(row.source, 404, 'The envelope holds nothing.') : value;
       };
     const source = wanted[0]?.row.source;
     const batch = source?.batch;

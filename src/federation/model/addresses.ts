@@ -23,6 +23,7 @@ export interface Address {
 }
 
 const KEYED_PATH = /^([^{}]*)\/\{([^{}/]+)\}\/?$/;
+const NESTED_KEYED_PATH = /\}\/([^{}/]+)\/\{[^{}/]+\}\/?$/;
 const VERSION_SEGMENT = /^(?:|api|rest|v\d[\w.]*|\d[\d.]*)$/i;
 const ANY_ID = /^(?:|id|pk|key|uuid|guid|uid|identifier)$/;
 const ENVELOPE_PROPERTY = /^(?:data|result|item|payload)$/i;
@@ -33,6 +34,7 @@ const ABOUT_THE_RESPONSE =
 /** The addresses of an API, by the things that they return. */
 export class AddressBook {
   readonly #nouns: Set<string>;
+  readonly #nested: Map<string, FederatedOperation[]>;
   readonly #byNoun: Map<string, Address[]>;
   readonly #byIdentity: Map<string, Address[]>;
   readonly #findBatch: BatchFinder;
@@ -49,6 +51,12 @@ export class AddressBook {
     const nouns = new Set(keyed.map(({ noun }) => noun));
     const addresses = keyed.flatMap((it) => addressOf(it, nouns) ?? []);
     const lists = new Map(reads.map((read) => [read.path.replace(/\/$/, ''), read]));
+    this.#nested = group(
+      reads.flatMap((read): [string, FederatedOperation][] => {
+        const things = NESTED_KEYED_PATH.exec(read.path)?.[1];
+        return things === undefined ? [] : [[nounOf(wordsOf(things)), read]];
+      }),
+    );
     this.#nouns = nouns;
     this.#findBatch = findBatch;
     this.#byOperation = new Map(addresses.map((address) => [address.operation, address]));
@@ -90,6 +98,13 @@ export class AddressBook {
   /** `/user/keys/{id}` holds a user's keys, and not whatever else ends in `key_id`. */
   isBelowAnother({ noun, above }: Address): boolean {
     return above.some((it) => it !== noun && this.#nouns.has(it));
+  }
+
+  /** A path such as `/books/{id}/editions/{id}` by which the senders serve this noun themselves, if the address is another's. */
+  nestedRival({ noun, operation }: Address, senders: readonly string[]): string | undefined {
+    const isOwn = ({ declarations }: FederatedOperation): boolean =>
+      declarations.some(({ endpoint }) => senders.includes(endpoint));
+    return isOwn(operation) ? undefined : this.#nested.get(noun)?.find(isOwn)?.path;
   }
 
   at(operation: FederatedOperation): Address | undefined {

@@ -20,6 +20,7 @@ const USUAL_PATHS = [
   '/api-docs',
   '/v2/api-docs', // Springfox
   '/swagger/doc.json', // swaggo
+  '/apispec_1.json', // flasgger
 ];
 
 /** Many servers answer any path with 200, so the content must say what it is. */

@@ -14,8 +14,13 @@ export interface KeyGuess {
 
 const KEY_SUFFIX = /^(?:id|uuid|key|name|code|slug|sku)s?$/;
 
-/** Reads `user_id`, `billingAddressId`, `product_ids`, `deviceName` or `user` as a key. Undefined: it is none. */
-export function guessKey(name: string, shape: Shape, book: AddressBook): KeyGuess | undefined {
+/** Reads `user_id`, `billingAddressId`, `product_ids`, `deviceName` or `user` as a key. Undefined: it is none. `holder` is the noun of the thing that has it. */
+export function guessKey(
+  name: string,
+  shape: Shape,
+  book: AddressBook,
+  holder?: string,
+): KeyGuess | undefined {
   const words = splitId(wordsOf(name), book);
   const last = words.at(-1) ?? '';
   const by = nounOf([last]);
@@ -29,7 +34,9 @@ export function guessKey(name: string, shape: Shape, book: AddressBook): KeyGues
       )
       .find((it) => it.length > 0) ?? [];
 
-  const candidates = find(by);
+  // An event's `category_id` means /event-categories, if there are such, whoever else has /categories.
+  const own = holder !== undefined && stem.length > 0 ? book.find(holder + nounOf(stem), by) : [];
+  const candidates = own.length > 0 ? own : find(by);
   if (candidates.length > 0 || (by === 'id' && stem.length > 0)) {
     const into = relationName(name, shape, last);
     if (candidates.length > 0)
@@ -38,7 +45,7 @@ export function guessKey(name: string, shape: Shape, book: AddressBook): KeyGues
     const problem = others[0]
       ? `${others[0].operation.path} goes by ${others[0].by}, not by id`
       : 'no service has an address for it';
-    return { into, candidates: others, problem };
+    return { into, candidates: [], problem };
   }
 
   // `"user": 2` is a key, and so is `"products": [1, 2]`. But `"products": 2` is a count.

@@ -1,12 +1,12 @@
 import { isGeneratedName } from '../../openapi/align/identity.js';
 import { group } from '../../openapi/fields.js';
-import { fold, isPlural, lowerFirst, nounOf, wordsOf } from '../../openapi/words.js';
+import { fold, isNamedAfter, isPlural, lowerFirst, nounOf, wordsOf } from '../../openapi/words.js';
 import type { Address, AddressBook } from './addresses.js';
 import type { Entity } from './entities.js';
 import { guessKey, misfit, relationName } from './keys.js';
 import { readLinks, type StatedRelation } from './openapi-links.js';
 import { needsMore, type FederatedOperation } from './operations.js';
-import { rowsOf, type Shape } from './shapes.js';
+import { isPage, rowsOf, type Shape } from './shapes.js';
 import { siblingsOf, templateOf, type Link } from './source.js';
 
 /** A join that the documents or `aggregation.relations` imply. It is fetched only when `include` names it. */
@@ -73,6 +73,8 @@ export function findRelations(inputs: RelationInputs): Relations {
 interface Holder {
   readonly shape: Shape;
   readonly label: string;
+  /** The services that declare the first read in which it was met. */
+  readonly senders: readonly string[];
 }
 
 /** Looks at every kind of object once. The config wins over an OpenAPI link, and that over a guess. */
@@ -184,16 +186,25 @@ class RelationFinder {
   }
 
   #guess(holder: Holder, from: string, key: Shape): void {
+    const { book } = this.#inputs;
     const { properties } = holder.shape;
     // Beside `user_id`, a `user` is its name or its copy. And a key beside an entity is joined as that entity.
     if (siblingsOf(from).some((sibling) => properties.has(sibling))) return;
-    const guess = guessKey(from, key, this.#inputs.book);
+    const guess = guessKey(from, key, book, book.of(holder.shape)[0]?.noun);
     const taken = guess && guess.into !== from ? properties.get(guess.into) : undefined;
     if (!guess || (taken && this.#isEntity(taken) && siblingsOf(guess.into).includes(from))) return;
     const { into, candidates, problem } = guess;
     const [address] = candidates;
     if (problem !== undefined || !address)
       return this.#leave(holder, from, problem ?? '', address && templateOf(address.operation.path));
+    const nested = book.nestedRival(address, holder.senders);
+    if (nested !== undefined)
+      return this.#leave(
+        holder,
+        from,
+        `its own service has ${nested}, so another's may be a different thing`,
+        templateOf(address.operation.path),
+      );
     const reason = into === from ? `${from} is named as the thing` : `${from} names its ${address.by}`;
     this.#add(holder, {
       from,
@@ -291,15 +302,20 @@ class RelationFinder {
 /** Every kind of object in the responses of these reads, by its identity. */
 function holdersIn(reads: readonly FederatedOperation[], book: AddressBook): Map<string, Holder> {
   const holders = new Map<string, Holder>();
-  const meet = (shape: Shape, place: string): void => {
+  const meet = (shape: Shape, place: string, senders: readonly string[]): void => {
     if (shape.isScalar || holders.has(shape.identity) || shape.properties.size === 0) return;
     const noun = book.of(shape)[0]?.noun;
     const isGenerated = shape.name === undefined || isGeneratedName(shape.name.replace(/^.*_(?=def-)/, ''));
-    holders.set(shape.identity, { shape, label: isGenerated ? (noun ?? place) : shape.name });
+    holders.set(shape.identity, { shape, senders, label: isGenerated ? (noun ?? place) : shape.name });
   };
-  for (const { shape, path } of reads) meet(shape, path);
-  for (const { shape, label } of holders.values())
-    for (const [name, property] of shape.properties) meet(property, `${label}.${name}`);
+  for (const { shape, path, declarations } of reads)
+    meet(
+      shape,
+      path,
+      declarations.map(({ endpoint }) => endpoint),
+    );
+  for (const { shape, label, senders } of holders.values())
+    for (const [name, property] of shape.properties) meet(property, `${label}.${name}`, senders);
   return holders;
 }
 
@@ -317,8 +333,9 @@ function reverseReads(reads: readonly FederatedOperation[], book: AddressBook): 
       const { path, shape, declarations } = operation;
       const [declaration] = declarations;
       const into = lowerFirst(path.split('/').findLast(Boolean) ?? '');
-      // A GET such as `/users/{id}/logout` acts. One that returns a described object, or is named in the plural, reads.
-      const isData = shape.isList || shape.properties.size > 0 || (!shape.isScalar && isPlural(into));
+      // A GET such as `/books/{id}/renew` acts. One that reads is a list, or is named in the plural or after its schema.
+      const isData =
+        isPage(shape) || (!shape.isScalar && (isPlural(into) || isNamedAfter(shape.name ?? '', fold(into))));
       if (!declaration || !isData || declarations.some(({ answers }) => answers === 'other')) return [];
       const fitting = (addresses: Address[], parameter: string): Address[] => {
         const wanted = declaration.parameterShapes.get(parameter);

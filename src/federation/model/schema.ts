@@ -26,6 +26,8 @@ export interface FederatedSchema {
 export interface SchemaSettings extends Pick<AggregationSettings, 'relations' | 'joins'> {
   /** The `prefix` of each endpoint that has one. */
   readonly prefixes: ReadonlyMap<string, string>;
+  /** Only where every service that takes requests has a document, since any other may serve a part. */
+  readonly composites?: AggregationSettings['composites'];
 }
 
 export function schemaSettingsOf({
@@ -35,7 +37,13 @@ export function schemaSettingsOf({
   const prefixes = new Map(
     endpoints.flatMap(({ identifier, prefix }) => (prefix ? [[identifier, prefix] as const] : [])),
   );
-  return { relations: aggregation.relations, joins: aggregation.joins, prefixes };
+  const isDocumented = endpoints.every((it) => it.openapi !== undefined || it.join_only);
+  return {
+    relations: aggregation.relations,
+    joins: aggregation.joins,
+    prefixes,
+    composites: isDocumented ? aggregation.composites : [],
+  };
 }
 
 export function buildSchema(
@@ -50,15 +58,36 @@ export function buildSchema(
   const entities = findEntities(operations, [...api.services.keys()], schemaNames, findBatch);
   const book = new AddressBook(reads, settings.prefixes, findBatch);
   const relations = findRelations({ operations, entities, book, configured: settings.relations });
-  const warnings = [...api.warnings, ...relations.warnings, ...checkJoins(settings.joins, reads)];
+  const paths = new PathIndex(operations);
+  const warnings = [
+    ...api.warnings,
+    ...checkComposites(settings.composites ?? [], paths),
+    ...relations.warnings,
+    ...checkJoins(settings.joins, reads),
+  ];
   return {
     api,
     operations: byLabel,
-    paths: new PathIndex(operations),
+    paths,
     entities,
     relations,
     warnings,
   };
+}
+
+function checkComposites(composites: AggregationSettings['composites'], paths: PathIndex): string[] {
+  return composites.flatMap(({ path, parts }) =>
+    Object.entries(parts)
+      .filter(
+        ([, { get, endpoint }]) =>
+          endpoint === undefined &&
+          !paths.find('GET', get.replaceAll(/\{[^{}]*\}/g, '{}').replace(/\?.*/s, '')),
+      )
+      .map(
+        ([name]) =>
+          `aggregation.composites: no loaded document declares the path of the part ${name} of ${path}`,
+      ),
+  );
 }
 
 export function entityOf({ entities }: FederatedSchema, shape: Shape | undefined): Entity | undefined {

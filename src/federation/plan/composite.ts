@@ -2,6 +2,7 @@ import { unescape } from 'node:querystring';
 import { dependenciesOf, originOf, parametersOf, type Origin } from '../../config/composites.js';
 import { parseTemplate } from '../../config/placeholders.js';
 import type { AggregationSettings } from '../../config/schema/aggregation.js';
+import { wordsOf } from '../../openapi/words.js';
 import { canonicalPath, escapeUnprintable } from '../../routing/paths.js';
 import { escapeKey, type JoinUrl } from '../model/source.js';
 import type { NameTree } from './names.js';
@@ -98,7 +99,7 @@ export function urlOf(
   valueOf: (origin: Origin) => string | undefined,
 ): JoinUrl | { absent: Origin } | { unfit: Origin } {
   const origins = path.filter((piece) => typeof piece !== 'string');
-  const absent = origins.find((origin) => !valueOf(origin));
+  const absent = [...origins, ...query.flatMap(filtersIn)].find((origin) => !valueOf(origin));
   if (absent) return { absent };
   const fill = (template: Template): string =>
     template.map((piece) => (typeof piece === 'string' ? piece : escapeKey(valueOf(piece) ?? ''))).join('');
@@ -112,6 +113,30 @@ export function urlOf(
     .filter((pieces) => pieces.every((it) => typeof it === 'string' || valueOf(it) !== undefined))
     .map(fill);
   return { path: filled, search: parameters.length > 0 ? `?${parameters.join('&')}` : '' };
+}
+
+/**
+ * The placeholders without which a parameter must not be dropped. Without the caller's claim, or a key from another
+ * part, `/patients?doctor_id=…` would list everyone's patients.
+ */
+function filtersIn(parameter: Template): Origin[] {
+  const [first = ''] = parameter;
+  const isKey = (name = ''): boolean =>
+    /^(?:ids?|keys?|uuid)$/.test(wordsOf(name).findLast((word) => word !== 'in') ?? '');
+  const isNamedAsKey = typeof first === 'string' && isKey(unescape(first.split('=', 1)[0] ?? ''));
+  return parameter
+    .filter((piece) => typeof piece !== 'string')
+    .filter(
+      (origin) =>
+        origin.from === 'caller' || (origin.from === 'part' && (isNamedAsKey || isKey(origin.place.at(-1)))),
+    );
+}
+
+/** Whether some part takes this parameter of the client's query. */
+export function takesParameter({ parts }: Composite, name: string): boolean {
+  return parts.some(({ path, query }) =>
+    [path, ...query].flat().some((it) => typeof it !== 'string' && it.from === 'query' && it.name === name),
+  );
 }
 
 function isCanonical(path: string): boolean {

@@ -25,6 +25,9 @@ export function planSteps(request: PlanRequest, rootSelection: Selection): Step 
         selection.shape && request.schema.relations.removed.get(selection.shape.identity)?.includes(name);
       if ((isRemoved && !isLinked(step, name)) || (joinsOnlyIncluded && !selection.include?.has(name)))
         continue;
+      // The targets leave out the service of this relation, so there is nothing to put here.
+      const isFound = linksAt(selection).some(({ into, shape }) => into === name && shape);
+      if (isFound && !isLinked(step, name)) continue;
       const below = selectionBelow(selection, name);
       if (below.shape?.isScalar && below.links.length === 0) continue;
       const kind = `${below.isLeftOut} ${below.include === undefined} ${below.isIncluded} ${isLinked(step, name)}`;

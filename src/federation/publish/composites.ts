@@ -11,11 +11,21 @@ export function describeComposite(
   { paths }: FederatedSchema,
   schemaOf: (operation: FederatedOperation) => Schema,
 ): PathItem {
+  const spell = (template: CompositePart['path']): string =>
+    template.map((it) => (typeof it === 'string' ? it : `{${it.from}.${it.name}}`)).join('');
+
+  /** The schema of the parameter that a part passes this one on to. */
+  function typeOf(name: string): Schema | undefined {
+    const schemas = parts.map(({ path: template }) => {
+      const operation = paths.find('GET', spell(template));
+      const segment = operation?.path.split('/')[spell(template).split('/').indexOf(`{path.${name}}`)];
+      return operation?.declarations[0]?.parameterShapes.get(segment?.slice(1, -1) ?? '')?.schema;
+    });
+    return schemas.find(Boolean);
+  }
+
   function propertyFor({ path: template, endpoint, isRequired }: CompositePart): Schema {
-    const operation = paths.find(
-      'GET',
-      template.map((piece) => (typeof piece === 'string' ? piece : '{}')).join(''),
-    );
+    const operation = paths.find('GET', spell(template));
     const isDeclared = operation?.declarations.some(
       (it) => endpoint === undefined || it.endpoint === endpoint,
     );
@@ -36,7 +46,7 @@ export function describeComposite(
   const text = { type: 'string' };
   const parameters: Parameter[] = [
     ...parametersOf(path).flatMap((name): Parameter[] =>
-      name === undefined ? [] : [{ name, in: 'path', required: true, schema: text }],
+      name === undefined ? [] : [{ name, in: 'path', required: true, schema: typeOf(name) ?? text }],
     ),
     ...[...inQuery].map((name): Parameter => ({
       name,

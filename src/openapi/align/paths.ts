@@ -57,6 +57,7 @@ export function placeOperations(
     const { urlPath, prefix = '', hide = [] } = sources[index] ?? {};
     const isHidden = matchTemplates(hide);
     const hidden: Operation[] = [];
+    const served: string[] = [];
     const internal: string[] = [];
     const moves: Move[] = [];
     for (const from of operationsIn(document)) {
@@ -64,7 +65,9 @@ export function placeOperations(
       const { servers: ownServers, ...operation } = from.operation;
       const nearest = [ownServers, item.servers, servers].find((list) => listOf(list).length > 0);
       const ownPath = basePathOf(nearest, urlPath) + from.path;
-      if (isHidden(ownPath) || isHidden(prefix + ownPath)) {
+      served.push(ownPath, prefix + ownPath);
+      // A glob without the base path was surely meant for this operation. It gets a warning below.
+      if ([ownPath, prefix + ownPath, from.path].some(isHidden)) {
         hidden.push(operation);
         continue;
       }
@@ -82,6 +85,12 @@ export function placeOperations(
         security: operation.security ?? (security as Operation['security']),
       });
       moves.push(move);
+    }
+    for (const glob of hide.filter((it) => !served.some(matchTemplates([it])))) {
+      const example = served[0] === undefined ? '' : `, as in ${served[0]}`;
+      warn(
+        `${identifier}: hide: ${glob} matches no path in its document. Write the whole path below the endpoint's url${example}, or the keyed and list strategies can still reach it`,
+      );
     }
     if (internal.length > 0) {
       const globs = JSON.stringify([...new Set(internal)].slice(0, MAX_PATHS_NAMED));
