@@ -5,7 +5,7 @@ import { sendPage, view, wantsHtml } from './pages.js';
 import { describeError, HttpProblem } from './problem.js';
 
 /** Headers that stay when an answer turns into an error. The rest described another body. */
-const KEPT_HEADERS = /^(set-cookie|vary|policy-control-.*)$/;
+const KEPT_HEADERS = /^(set-cookie|vary|access-control-.*)$/;
 
 interface ErrorLog {
   error(fields: object, message: string): void;

@@ -161,3 +161,17 @@ it('an error page that cannot be sent ends its connection, and not the process',
   await expect.poll(logText).toContain('answering with 404 failed');
   expect((await send(`${url}/site/`)).text).toBe('up');
 });
+
+it('an error that replaces a held response keeps its CORS headers', async () => {
+  const origin = 'https://app.example.test';
+  const { gateway, url } = await startRoute({
+    upstream: (ctx) => (ctx.body = 'up'),
+    cors: { origins: [origin] },
+  });
+  gateway.use(async (_ctx, next) => {
+    await next();
+    fail();
+  });
+  const { status, headers } = await send(url, { headers: { origin } });
+  expect([status, headers['access-control-allow-origin']]).toEqual([500, origin]);
+});
