@@ -5,10 +5,12 @@ import { overLimit } from './limits.js';
 
 export type Cost = 'steps' | 'entities' | 'fields' | 'asked' | 'answered';
 
-const MAX_STEPS = 10_000;
+const MAX_STEPS = 6000;
 const MAX_ENTITIES = 50_000;
-const MAX_FIELDS = 100_000;
+const MAX_FIELDS = 50_000;
 const MAX_ASKED = 4 * 2 ** 20;
+/** The heap that a look-up holds while it waits for its service, as measured. */
+const HELD_BYTES: Partial<Record<Cost, number>> = { steps: 9000, entities: 4500 };
 /** An estimate, to save scanning each copy. */
 const CHARACTERS_PER_VALUE = 8;
 
@@ -41,14 +43,20 @@ export class Budget {
     const account = this.#accounts[cost];
     account.left -= amount;
     if (account.left < 0) this.stop(`The query needs more than ${account.what}.`);
-    return !this.isSpent;
+    return this.#take(amount * (HELD_BYTES[cost] ?? 0));
   }
 
   /** For one more copy of a response that has been paid for once. Whether the request may go on. */
   spendOnCopy(characters: number): boolean {
-    if (!this.spend('answered', characters)) return false;
+    return (
+      this.spend('answered', characters) &&
+      this.#take(bytesOfCopy(characters, characters / CHARACTERS_PER_VALUE))
+    );
+  }
+
+  #take(bytes: number): boolean {
     try {
-      this.#memory.take(bytesOfCopy(characters, characters / CHARACTERS_PER_VALUE));
+      if (bytes > 0 && !this.isSpent) this.#memory.take(bytes);
     } catch {
       this.stop('The query needs more memory than the gateway has for one request.');
     }

@@ -11,6 +11,7 @@ import type { RequestParams } from 'graphql-http';
 import { HttpProblem } from '../http/problem.js';
 import { MAX_NESTING } from '../json/text.js';
 import { isJsonObject, ownValue, type Json } from '../json/value.js';
+import { applyConditions } from './conditions.js';
 import { overLimit, parseWithinLimits } from './limits.js';
 import { restoreDigits } from './numbers.js';
 import type { Supergraph } from './supergraph.js';
@@ -52,7 +53,7 @@ export async function prepare(
   }
   // Execution would find bad variables too, but too late for them to be answered as a bad request.
   const definitions = getOperationAST(document, operationName)?.variableDefinitions ?? [];
-  const { errors } = getVariableValues(schema.strict, definitions, variables ?? {}, {
+  const { errors, coerced } = getVariableValues(schema.strict, definitions, variables ?? {}, {
     maxErrors: MAX_ERRORS,
   });
   if (errors) return errors;
@@ -64,6 +65,7 @@ export async function prepare(
     if (type && isJsonObject(exact) && Object.hasOwn(variableValues, name))
       variableValues[name] = restoreDigits(variableValues[name], ownValue(exact, name), type);
   }
+  if (query.includes('@')) document = applyConditions(document, coerced);
   return { schema: schema.executable, document, operationName, variableValues };
 }
 

@@ -28,10 +28,10 @@ describe('a query over a long list', () => {
   });
 
   it.each([
-    ['10000 look-ups', '{ all(count: 10000) { text } }', {}],
+    ['6000 look-ups', '{ all(count: 6000) { text } }', {}],
     [
-      '100000 fields',
-      `{ all(count: 2500) { ${Array.from({ length: 45 }, (_, n) => `a${n}: text`).join(' ')} } }`,
+      '50000 fields',
+      `{ all(count: 2000) { ${Array.from({ length: 45 }, (_, n) => `a${n}: text`).join(' ')} } }`,
       {},
     ],
     [

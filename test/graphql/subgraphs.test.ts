@@ -19,7 +19,7 @@ import { link, startGraph, subgraph, users, yoga } from './services.js';
 import { startShop, wholeShop } from './shop.js';
 
 const ARGUMENTS = {
-  product: ['(id: "p2")', '(id: "none")'],
+  'Query.product': ['(id: "p2")', '(id: "none")'],
   shipping: ['', '(express: true)', '(express: $flag)'],
   'Product.reviews': ['', '(first: 1)'],
 };
@@ -83,6 +83,7 @@ describe('four Apollo subgraphs', () => {
     for (const query of [
       '{ products { name reviews { stars author { name } } } }',
       '{ reviews { product { name stock } } }',
+      '{ users { org { id @skip(if: true) id } favourite { name @include(if: false) } } }',
       '{ stocked { reviews { stars } shipping area margin } }',
       '{ users { favourite { total } reviews { product { total next { next { shipping name } } } } } }',
       '{ shipped { shipping(express: true) ... on Product { weight } } named { ... on Shipped { shipping } } }',
@@ -100,7 +101,7 @@ describe('four Apollo subgraphs', () => {
         const data = await compare(set.includes('$flag') ? `query($flag: Boolean!) ${set}` : set, { flag });
         expect(data).not.toBeNull();
       }),
-      runs(60),
+      { ...runs(60), unbiased: true },
     );
   });
 
