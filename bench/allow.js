@@ -24,6 +24,7 @@ const options = program
   .option('--rounds <count>', 'interleaved rounds', positiveInteger, 9)
   .option('--seconds <count>', 'the length of one case in one round', positiveInteger, 3)
   .option('--warm-up <seconds>', 'the first warm-up of one case', positiveInteger, 8)
+  .option('--lead-in <seconds>', 'the warm-up before each turn', positiveInteger, 2)
   .parse()
   .opts();
 
