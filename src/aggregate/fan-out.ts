@@ -7,6 +7,7 @@ import type { Log } from '../observe/log.js';
 import { BodyMeter } from '../overload/body-meter.js';
 import type { Claimant } from '../overload/fair-semaphore.js';
 import type { MemoryAccount } from '../overload/memory-pool.js';
+import { Overloaded } from '../overload/overloaded.js';
 import { memoryOf } from '../overload/request-memory.js';
 import type { Answer } from '../upstream/call.js';
 import { CARRIED_HEADERS, outgoingHeaders } from '../upstream/headers.js';
@@ -198,6 +199,8 @@ export class FanOut {
   }
 
   #partForError(endpoint: Endpoint, error: unknown): Part {
+    // A call that is shared through the cache has an account of its own, and may have been shed by itself.
+    if (error instanceof Overloaded) this.memory.shed();
     if (error !== this.#cancellation.reason && error !== this.memory.refusal) {
       this.#log.warn(
         { id: this.exchange.id, route: this.#route.name, service: endpoint.identifier },

@@ -79,7 +79,7 @@ export async function mergeBytes(
       // Of a repeated key the last counts, as in JSON.parse.
       const own = new Map<string, Buffer>();
       let count = 0;
-      for (const [key, value] of membersOf(object)) {
+      for await (const [key, value] of membersOf(object)) {
         if (++count > MAX_MEMBERS) return undefined;
         own.set(key, value);
       }
@@ -117,13 +117,13 @@ export async function mergeBytes(
   async function areEqual(array: Buffer, other: Buffer): Promise<boolean> {
     if (array.equals(other)) return true;
     const otherItems = itemsOf(other);
-    for (const item of itemsOf(array)) {
-      const otherItem = otherItems.next().value;
+    for await (const item of itemsOf(array)) {
+      const otherItem = (await otherItems.next()).value;
       if (!otherItem) return false;
       if (item.equals(otherItem)) await pace(item.length + BYTES_PER_MEMBER);
       else if (!(await withParsed([item, otherItem], ([a, b]) => isEqual(a, b)))) return false;
     }
-    return otherItems.next().done === true;
+    return (await otherItems.next()).done === true;
   }
 
   await merge(parts.map(sliceOf), '', 0);

@@ -28,9 +28,9 @@ export const COSTS = {
   value: 32,
   container: 112,
   /** A key in a sequence of keys that is new makes V8 describe a new kind of object. */
-  newKey: 160,
+  newKey: 96,
   /** `{"30":1}` is stored as an array of 31 places. */
-  indexKey: 280,
+  indexKey: 200,
   inexactNumber: 128,
 };
 

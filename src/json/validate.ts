@@ -14,7 +14,7 @@ export const MINUS = 0x2d;
 /** In ASCII, each closing bracket is this far behind its opening one. */
 export const TO_CLOSING = 2;
 /** How much JSON is read before other requests get a turn. */
-export const BYTES_PER_TURN = 2 ** 20;
+export const BYTES_PER_TURN = 128 * 1024;
 
 const COLON = 0x3a;
 const ZERO = 0x30;

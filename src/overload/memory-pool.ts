@@ -315,10 +315,15 @@ export class MemoryAccount implements MemoryBudget {
     this.#pool.giveBack(this.#holding, bytes);
   }
 
+  /** Gives the request up, and gives the 503 that says so. */
+  shed(): Error {
+    return this.#pool.shed(this.#holding);
+  }
+
   /** For a request that ran out of time. If the gateway held it up, it is shed, and no service is blamed. */
   shedIfDelayed(): Error | undefined {
     const wasDelayed = this.#holding.hasWaited || this.#pool.wasBlockedSince(this.#openedAt);
-    return wasDelayed ? this.#pool.shed(this.#holding) : undefined;
+    return wasDelayed ? this.shed() : undefined;
   }
 
   /** The answer is made: all but `bytes` goes back, and nothing more can be charged. */

@@ -109,6 +109,18 @@ describe('JSON', () => {
 });
 
 describe('merging', () => {
+  it('builds next to nothing for large lists in an envelope', async () => {
+    const rowsOf = (name: string) => Array.from({ length: 20_000 }, (_, id) => ({ id, name: `${name}]}"` }));
+    const parts = ['a', 'b', 'a'].map((name) => Buffer.from(JSON.stringify({ rows: rowsOf(name), name })));
+    let charged = 0;
+    const memory = { reserve: (bytes) => void (charged += bytes), giveBack() {} };
+    const bytes = await mergeBytes(parts, { arrays: 'concat', onClash() {} }, memory);
+    expect(String(bytes) === JSON.stringify({ rows: [...rowsOf('a'), ...rowsOf('b')], name: 'a' })).toBe(
+      true,
+    );
+    expect(charged).toBeLessThan(10_000);
+  });
+
   it('gives the same value and the same clashes from bytes as from parsed values', async () => {
     const memory = { reserve: () => undefined, giveBack() {} };
     // Other spellings of one value: with space, and with an escaped key.

@@ -5,6 +5,7 @@ import { arrayOf, MB, onSmallHeap } from './support.js';
 const INSIDE = 31 * MB;
 const NO_ROOM = 'needs more memory than the gateway has';
 const ROW = '{"id":12345,"title":"A kettle for two, in blue","price":12.25,"open":true}';
+const WITH_A_JOIN = { strategy: 'merge', joins: [{ from: 'key', into: 'it', endpoint: 'a', get: '/{key}' }] };
 const by = (strategy: string) => `/?aggregator_strategy=${strategy}`;
 
 describe('past the edge', () => {
@@ -52,13 +53,12 @@ describe('inside max_body', () => {
     ['rows', () => arrayOf(ROW, INSIDE)],
     ['empty objects', () => arrayOf('{}', INSIDE)],
     ['numbers with digits to keep', () => arrayOf('1.0', INSIDE)],
-  ])('%s are spliced whole, and fail in merge', async (_shape, write) => {
+  ])('%s are spliced whole, also in merge', async (_shape, write) => {
     const body = write();
     const { ask } = await onSmallHeap(() => body);
     expect((await ask(by('keyed'))).text === `{"a":${body}}`).toBe(true);
     expect((await ask(by('list'))).text === `[${body}]`).toBe(true);
-    const { text, headers } = await ask(by('merge'));
-    expect([headers['x-aggregator-failed'], text]).toEqual(['a=502', expect.stringContaining(NO_ROOM)]);
+    expect((await ask(by('merge'))).text === body).toBe(true);
   });
 
   it.each<[string, () => string]>([
@@ -71,10 +71,16 @@ describe('inside max_body', () => {
       'keys that all differ',
       () => `{${Array.from({ length: 590_000 }, (_, key) => `"k${key}":1.0`).join()}}`,
     ],
-  ])('merge takes as much as there is room for: %s', async (_shape, write) => {
+  ])('what joins must parse is taken while there is room: %s', async (_shape, write) => {
     const body = write();
-    const { text } = await (await onSmallHeap(() => body)).ask(by('merge'));
+    const { text } = await (await onSmallHeap(() => body, undefined, WITH_A_JOIN)).ask('/');
     expect(text === body, text.slice(0, 200)).toBe(true);
+  });
+
+  it.each(['{}', '{"30":1}'])('what joins must parse fails when there is none: %s', async (item) => {
+    const body = arrayOf(item, INSIDE);
+    const { text, headers } = await (await onSmallHeap(() => body, undefined, WITH_A_JOIN)).ask('/');
+    expect([headers['x-aggregator-failed'], text]).toEqual(['a=502', expect.stringContaining(NO_ROOM)]);
   });
 
   it('brackets that never close are text', async () => {
@@ -97,7 +103,8 @@ describe('inside max_body', () => {
     const body = Buffer.from(`"€${'x'.repeat(INSIDE)}"`);
     const { ask } = await onSmallHeap(() => body, { a: {}, b: {}, c: {} });
     const { status, headers, json } = await ask(by('list'));
-    expect([status, json().length]).toEqual([200, 1]);
-    expect(headers['x-aggregator-failed']).toMatch(/^\w=502, \w=502$/);
+    // The order in which they arrive decides whether one fails or two.
+    expect(headers['x-aggregator-failed']).toMatch(/^\w=502(, \w=502)?$/);
+    expect([status, json().length + headers['x-aggregator-failed'].split(',').length]).toEqual([200, 3]);
   });
 });
