@@ -211,7 +211,7 @@ function measure(value: Json, size: Size): Size {
     for (const name of Object.keys(value)) {
       size.characters += name.length + 3;
       // V8 stores `{"30":1}` as an array of 31 places.
-      if (isDigit(name.charCodeAt(0))) size.values += 4;
+      if (isDigit(name.charCodeAt(0))) size.values += 10;
       measure(value[name] as Json, size);
     }
   } else {
