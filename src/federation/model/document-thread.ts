@@ -108,7 +108,7 @@ class DocumentThread {
     } finally {
       for (const stopper of stoppers) stopper.remove(running);
       port.close();
-      if (--this.#jobs === 0) this.#rest();
+      if (--this.#jobs === 0) this.#rest(job.name);
     }
   }
 
@@ -131,7 +131,9 @@ class DocumentThread {
     }
   }
 
-  #rest(): void {
+  #rest(lastJob: JobName): void {
+    // The thread's garbage must be gone before the main thread unpacks a result, or the two would add up.
+    if (lastJob !== 'read') return this.#end('it was idle');
     this.#worker?.unref();
     this.#idleTimer = setTimeout(() => this.#end('it was idle'), IDLE_MS).unref();
   }
