@@ -1,10 +1,9 @@
-import { readHtpasswd } from '../htpasswd.js';
+import { BCRYPT, readHtpasswd } from '../htpasswd.js';
 import { importVerificationKey, readNamedFile } from '../keys.js';
 import type { KeyPath } from '../problems.js';
 import { hasSessions } from '../schema/auth.js';
 import { attempt, checkUnique, type Auth, type Problems, type Route } from './draft.js';
 
-const BCRYPT = /^\$2[aby]\$(0[4-9]|1\d)\$[./A-Za-z\d]{53}$/;
 /** Hashes of other kinds, which would be taken for the plain password, so that whoever has the hash gets in. */
 const FOREIGN_HASHES = [
   /^(\$apr1\$|\$[56]\$|\$argon2|\{SHA\})/i,
