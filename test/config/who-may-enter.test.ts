@@ -115,6 +115,16 @@ describe('the warnings', () => {
       /^11: .*\/admin\/a\/b; write \/admin\/\*\*/,
     ],
     [[USER, 'rules: { scopes: a, includes: /admin/ }'], /^7: .*cover \/admin\/a; write \/admin\/\*\*/],
+    ...['/admin', '/admin*', '/admin.*', '/admin/.*'].map((glob) => [
+      [USER, `rules: { scopes: a, includes: "${glob}" }`],
+      /^7: .*cover \/admin\/a; write \/admin\/\*\*/,
+    ]),
+    [[USER, 'includes: /.*'], /^7: .*does not cover \/a; write \/\*\*/],
+    ...['/(a|b)/**', '/a$', '/a/.+', '/v[12]/**', '/{a,b}/**', '/users/:id/**'].map((glob) => [
+      [USER, `includes: "${glob}"`],
+      /^7: .*as plain text, since only \* is syntax/,
+    ]),
+    [[USER, 'allow: { emails: "*@corp.test" }'], /^7: .*allow: keeps nobody out/],
     [[USER, 'includes: /'], /^7: .*auth\.includes\[0\]: does not cover \/a; write \/\*\*/],
     [[OIDC, EVERYONE, check('https://id.test/')], /^8: .*issuer: .*last slash.*write https:\/\/id\.test,/],
     [[check('https://a.eu.auth0.com')], /^6: .*write https:\/\/a\.eu\.auth0\.com\/,/],
@@ -138,6 +148,7 @@ describe('the warnings', () => {
     [[OIDC.replace('id.test', 'a.auth0.com'), EVERYONE, check('https://a.auth0.com/')]],
     [[OIDC.replace('id.test', 'ms.test/{tenantid}/v2.0'), 'allow: { claims: { tid: t } }']],
     [[USER, 'rules: { scopes: a, includes: [/admin/**, /admin/*, /metrics, /files/*.pdf, /a/**/*] }']],
+    [[USER, 'includes: [/admin, /admin/**, /config.*, /**/.*, /odata/$metadata, /v1/jobs:run]']],
   ])('are silent on %j', async (lines) => {
     expect(await read(lines)).toEqual({ warnings: [] });
   });

@@ -8,6 +8,10 @@ const OPENID_SCOPES = new Set(['openid', 'profile', 'email', 'address', 'phone',
 const MIN_PASSWORD_LENGTH = 8;
 /** Auth0's issuers always end in a slash. */
 const AUTH0 = /^https:\/\/[^/]+\.auth0\.com\/?$/i;
+/** Names that usually have pages below them. Any other, such as `/metrics`, may well be one page. */
+const AREA = /\/(?:[\w-]*admin|administrat(?:or|ion)|api|console|dashboard|internal|private)$/i;
+/** Pieces of regular expressions, shell patterns and route templates. */
+const FOREIGN_SYNTAX = /\.\+|\||\$$|\[[^\]]*\]|\{[^}]*\}|(?<=\/):\w+/;
 
 /** An `auth` block that admits more callers than it seems to. */
 export function* warnOfAuth(auth: AuthSettings, written: Auth, path: KeyPath): Problems {
@@ -17,11 +21,12 @@ export function* warnOfAuth(auth: AuthSettings, written: Auth, path: KeyPath): P
       message: 'is empty, so only auth.rules protect anything; remove it to protect every path',
     };
   }
-  yield* warnOfShallowGlobs(auth.includes, [...path, 'includes']);
+  yield* warnOfNarrowGlobs(auth.includes, [...path, 'includes']);
   for (const [index, rule] of auth.rules.entries()) {
-    yield* warnOfShallowGlobs(rule.includes, [...path, 'rules', index, 'includes']);
+    yield* warnOfNarrowGlobs(rule.includes, [...path, 'rules', index, 'includes']);
   }
   yield* warnOfOpenProvider(auth, path);
+  yield* warnOfIdleAllow(auth, path);
   // Cognito's access tokens have no `aud`, and name their client in a claim.
   if (!auth.allow?.claims?.client_id && !auth.allow?.claims?.azp) {
     yield* warnOfAudiences(auth.jwt_checks, [...path, 'jwt_checks']);
@@ -37,16 +42,46 @@ export function* warnOfAuth(auth: AuthSettings, written: Auth, path: KeyPath): P
   yield* warnOfPasswords(written, path);
 }
 
-function* warnOfShallowGlobs(globs: readonly string[], path: KeyPath): Problems {
+/** The folder that a glob seems to stand for, and a path in it that the glob does not take. */
+function gapIn(glob: string): { folder: string; missed: string } | undefined {
+  if (glob.includes('**')) return undefined;
+  const [, folder, end] = /^(.*?)(\/\*|\/|\/\.\*|\.?\*|)$/.exec(glob) ?? [];
+  if (folder === undefined || end === undefined) return undefined;
+  if (!end.startsWith('/') && !AREA.test(folder)) return undefined;
+  return { folder, missed: `${folder}${end === '/*' ? '/a/b' : '/a'}` };
+}
+
+function* warnOfNarrowGlobs(globs: readonly string[], path: KeyPath): Problems {
   for (const [index, glob] of globs.entries()) {
-    const [, folder, star] = /^(.*)\/(\*?)$/.exec(glob) ?? [];
-    if (folder === undefined || folder.includes('**')) continue;
-    if (globs.some((other) => other.endsWith('/**') && glob.startsWith(other.slice(0, -2)))) continue;
-    yield {
-      path: [...path, index],
-      message: `does not cover ${folder}${star ? '/a/b' : '/a'}; write ${folder}/** for all that lies below`,
-    };
+    if (
+      globs.some(
+        (other) => other !== glob && other.endsWith('/**') && `${glob}/`.startsWith(other.slice(0, -2)),
+      )
+    )
+      continue;
+    const [foreign] = FOREIGN_SYNTAX.exec(glob) ?? [];
+    const gap = gapIn(glob);
+    if (foreign) {
+      yield {
+        path: [...path, index],
+        message: `takes "${foreign}" as plain text, since only * is syntax in a glob; list each path, with * for any name and /** for all that lies below`,
+      };
+    } else if (gap) {
+      yield {
+        path: [...path, index],
+        message: `does not cover ${gap.missed}; write ${gap.folder}/** for all that lies below`,
+      };
+    }
   }
+}
+
+function* warnOfIdleAllow(auth: AuthSettings, path: KeyPath): Problems {
+  if (!auth.allow || auth.oidc || auth.jwt_checks.length > 0 || auth.authenticators.length > 0) return;
+  yield {
+    path: [...path, 'allow'],
+    message:
+      'keeps nobody out, since every user in basic_auth or htpasswd_file passes it; remove it, and list only the users who may enter',
+  };
 }
 
 function* warnOfOpenProvider({ oidc, allow, scopes }: AuthSettings, path: KeyPath): Problems {
