@@ -103,6 +103,26 @@ describe('OIDC', () => {
     expect((await signIn()).status).toBe(403);
   });
 
+  it.each([
+    [{ refresh_token: null, expires_in: null, scope: null }, ''],
+    [{ refresh_token: '', scope: '' }, ''],
+    [{ scope: ['read', 'write', 'not admin'] }, 'read,write'],
+  ])('takes a token response with %j', async (answer, scopes) => {
+    const { script, signIn, status, seen } = await startScripted();
+    script.answer = answer;
+    expect(await status('/', cookiesOf(await signIn()))).toBe(200);
+    expect(seen()['x-aggregator-scopes'] ?? '').toBe(scopes);
+  });
+
+  it('needs an ID token at the sign-in, and takes a null one at a refresh', async () => {
+    const { script, signIn, status, seen } = await startScripted();
+    const headers = cookiesOf(await signIn());
+    script.answer = { id_token: null, scope: 'less' };
+    expect((await signIn()).status).toBe(502);
+    skipAhead(700);
+    expect([await status('/', headers), seen()['x-aggregator-scopes']]).toEqual([200, 'less']);
+  });
+
   it('starts while the provider is down, and refuses one that names another issuer', async () => {
     const { url, script, signIn } = await startScripted();
     script.isDown = true;

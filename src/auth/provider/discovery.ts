@@ -1,6 +1,7 @@
 import * as client from 'openid-client';
 import type { AuthSettings } from '../../config/schema/auth.js';
 import type { WebClient } from '../../upstream/web-client.js';
+import { scopesIn } from '../jwt/claims.js';
 import { TENANT_MARK } from '../jwt/verifier.js';
 import { ProviderFailure } from '../refusal.js';
 import { ClientAuthMethods } from './denial.js';
@@ -51,6 +52,24 @@ function clientAuthentications(settings: OidcSettings, metadata: client.ServerMe
   return [...(offered.includes('client_secret_basic') ? basics : []), client.ClientSecretPost(secret)];
 }
 
+/** Some providers write an absent field as null or "", or `scope` as a list. openid-client would refuse these. */
+async function tidyTokenResponse(response: Response): Promise<Response> {
+  const body: unknown = await response
+    .clone()
+    .json()
+    .catch(() => undefined);
+  if (typeof body !== 'object' || body === null) return response;
+  // An empty scope says that nothing was granted, so it stays.
+  const fields: Record<string, unknown> = Object.fromEntries(
+    Object.entries(body).filter(([name, value]) => value !== null && (value !== '' || name === 'scope')),
+  );
+  if (Array.isArray(fields.scope))
+    fields.scope = scopesIn(fields, 'scope')
+      .filter((scope) => !scope.includes(' '))
+      .join(' ');
+  return Response.json(fields);
+}
+
 /** Reads the provider's metadata at `endpoint`. The issuer in it must be `issuer`, or else `endpoint`. */
 export async function discover(settings: OidcSettings, web: WebClient): Promise<Discovered> {
   const base = issuerAt(settings.endpoint ?? settings.issuer ?? '');
@@ -66,8 +85,11 @@ export async function discover(settings: OidcSettings, web: WebClient): Promise<
       ? await configureForTenants(metadata, settings.client_id, authentication)
       : new client.Configuration(metadata, settings.client_id, undefined, authentication);
     config.timeout = TIMEOUT_SECONDS;
-    config[client.customFetch] = (target, init) =>
-      web.fetch(target, init as Parameters<WebClient['fetch']>[1]);
+    config[client.customFetch] = async (target, init) => {
+      const response = await web.fetch(target, init as Parameters<WebClient['fetch']>[1]);
+      // Of the calls that openid-client makes here, only those for tokens are posted.
+      return init.method === 'POST' && response.status === 200 ? tidyTokenResponse(response) : response;
+    };
     if (url.protocol === 'http:') client.allowInsecureRequests(config);
     // Without this, the signature of an ID token is not looked at.
     client.enableNonRepudiationChecks(config);
