@@ -1,11 +1,12 @@
 import { resolve } from 'node:path';
 import { program } from 'commander';
-import { positiveInteger, runToExit } from '../rig/command.js';
+import { runToExit } from '../rig/command.js';
 import { describeMachine, markdownTable, median, medianWithRange, verdict } from '../rig/figures.js';
 import { requirePrograms } from '../rig/rig.js';
 import { CASES } from '../speed/cases.js';
 import { runRounds } from '../speed/rounds.js';
 import { setStage } from '../speed/stage.js';
+import { parseWithRounds } from './options.js';
 
 const MAX_LOSS_PERCENT = 3;
 
@@ -14,18 +15,15 @@ program
   .description(
     'Measures what plain HTTP/1.1 proxying loses against an earlier build, with no website key set.',
   )
-  .argument('<checkout>', 'a built checkout of the earlier commit')
-  .option('--rounds <count>', 'interleaved rounds', positiveInteger, 9)
-  .option('--seconds <count>', 'the length of one case in one round', positiveInteger, 3)
-  .option('--warm-up <seconds>', 'the first warm-up of one case', positiveInteger, 8)
-  .parse();
+  .argument('<checkout>', 'a built checkout of the earlier commit');
+const options = parseWithRounds(program, 9);
 
 await runToExit(async () => {
   const versions = requirePrograms({ taskset: '-V', wrk: '-v', nginx: '-v' });
   const ours = CASES.filter(({ name }) => name === 'bearer' || name === 'cookie');
   const checkout = resolve(program.args[0]);
   const cases = ours.flatMap((it) => [it, { ...it, name: `earlier-${it.name}`, checkout }]);
-  const results = await runRounds(await setStage(cases), cases, program.opts());
+  const results = await runRounds(await setStage(cases), cases, options);
 
   const compared = ours.map(({ name, title }) => {
     const [now, earlier] = [name, `earlier-${name}`].map((key) =>

@@ -1,29 +1,24 @@
 import { program } from 'commander';
 import { generate } from 'selfsigned';
-import { positiveInteger, progress, runToExit } from '../rig/command.js';
+import { progress, runToExit } from '../rig/command.js';
 import { describeMachine, markdownTable, medianWithRange } from '../rig/figures.js';
 import { cpuSeconds } from '../rig/proc.js';
 import { requirePrograms } from '../rig/rig.js';
 import { CASES } from '../speed/cases.js';
-import { LEAD_IN_SECONDS } from '../speed/rounds.js';
 import { setStage } from '../speed/stage.js';
+import { parseWithRounds } from './options.js';
 
-const { rounds, seconds, warmUp } = program
+program
   .name('node bench/websites/http2.js')
-  .description('Measures proxying over TLS with h2load, in both HTTP versions, beside Caddy.')
-  .option('--rounds <count>', 'interleaved rounds', positiveInteger, 5)
-  .option('--seconds <count>', 'the length of one case in one round', positiveInteger, 3)
-  .option('--warm-up <seconds>', 'the first warm-up of one case', positiveInteger, 8)
-  .parse()
-  .opts();
+  .description('Measures proxying over HTTP/2 with h2load, beside Caddy.');
+const { rounds, seconds, warmUp, leadIn } = parseWithRounds(program, 5);
 
 const BEARER = CASES.find(({ name }) => name === 'bearer');
 
-// Both keep 64 requests in flight.
-const VERSIONS = [
-  { version: 'HTTP/2', protocol: 'h2', flags: ['-c4', '-m16'] },
-  { version: 'HTTP/1.1', protocol: 'http/1.1', flags: ['--h1', '-c64'] },
-];
+// 64 requests in flight, as in the other benchmarks.
+const LOAD = ['-c4', '-m16'];
+/** h2load does not always stop at the end of its duration. */
+const OVERTIME_SECONDS = 5;
 
 async function startCaddy({ rig, cores, origin }, { cert_chain: chain, private_key: key }) {
   const port = await rig.freePort();
@@ -54,17 +49,18 @@ async function startCaddy({ rig, cores, origin }, { cert_chain: chain, private_k
   return rig.serve('caddy', port, ['caddy', 'run', '--config', config], { core: cores.program, env });
 }
 
-/** Throws unless the version was the one asked for, and every response was a 2xx. */
-async function measure({ rig, cores, tokens }, { title, server, protocol, flags }, duration) {
+/** Throws unless HTTP/2 was spoken, and every response was a 2xx. */
+async function measure({ rig, cores, tokens }, { title, server }, duration) {
   const url = `https://127.0.0.1:${server.port}${BEARER.path}`;
-  const command = ['h2load', ...flags, '-D', duration, '-H', `authorization: Bearer ${tokens[0]}`, url];
+  const command = ['h2load', ...LOAD, '-D', duration, '-H', `authorization: Bearer ${tokens[0]}`, url];
   const cpuBefore = cpuSeconds(server.pid);
   const h2load = rig.start('h2load', command, { core: cores.load });
+  const limit = setTimeout(() => h2load.stop(), (duration + OVERTIME_SECONDS) * 1000);
   const code = await h2load.exited;
+  clearTimeout(limit);
   const output = h2load.output();
   const [, succeeded] = /(\d+) succeeded, 0 failed, 0 errored/.exec(output) ?? [];
-  const isGood =
-    output.includes(`Application protocol: ${protocol}`) && output.includes(' 0 3xx, 0 4xx, 0 5xx');
+  const isGood = output.includes('Application protocol: h2') && output.includes(' 0 3xx, 0 4xx, 0 5xx');
   if (code !== 0 || !isGood || !(succeeded > 0)) throw new Error(`h2load failed on ${title}:\n${output}`);
   return { rate: succeeded / duration, cpu: ((cpuSeconds(server.pid) - cpuBefore) / succeeded) * 1e6 };
 }
@@ -86,20 +82,13 @@ await runToExit(async () => {
     'Meldgate, bearer token': await stage.startGateway('gateway', config),
     'Caddy, no auth': await startCaddy(stage, pem),
   };
-  const cases = VERSIONS.flatMap((load) =>
-    Object.entries(servers).map(([name, server]) => ({
-      ...load,
-      title: `${name}, ${load.version}`,
-      server,
-      turns: [],
-    })),
-  );
+  const cases = Object.entries(servers).map(([title, server]) => ({ title, server, turns: [] }));
 
   for (const it of cases) await measure(stage, it, warmUp);
   for (let round = 1; round <= rounds; round++) {
     progress(`Round ${round}`);
     for (const it of round % 2 === 1 ? cases : cases.toReversed()) {
-      await measure(stage, it, Math.min(LEAD_IN_SECONDS, seconds));
+      await measure(stage, it, leadIn);
       it.turns.push(await measure(stage, it, seconds));
     }
   }
@@ -109,7 +98,7 @@ await runToExit(async () => {
     medianWithRange(turns.map(({ cpu }) => cpu)),
   ]);
   console.log(
-    `${describeMachine(versions)}\n\n${markdownTable(['Over TLS, 1 KB', 'Requests/s', 'CPU µs each'], rows)}`,
+    `${describeMachine(versions)}\n\n${markdownTable(['HTTP/2 over TLS, 1 KB', 'Requests/s', 'CPU µs each'], rows)}`,
   );
   return 0;
 });
