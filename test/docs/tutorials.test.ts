@@ -1,0 +1,68 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, it } from 'vitest';
+import { send } from '../support/client.js';
+import { folderWith, launch, run } from '../support/command.js';
+import { startDaemon } from '../support/daemon.js';
+import { freePort, SESSION_KEY } from '../support/servers.js';
+
+/** Starts the sample services, and gives the page with free ports in place of those that it names. */
+async function open(page: string) {
+  const ports = {
+    8080: await freePort(),
+    4001: await freePort(),
+    4002: await freePort(),
+    8000: await freePort(),
+  };
+  const servicePorts = [ports[8080], ports[4001], ports[4002]].map(String);
+  await startDaemon(process.execPath, ['examples/services.js', ...servicePorts], ports[4002]);
+  const text = readFileSync(page, 'utf8').replaceAll(/(?<=127\.0\.0\.1:)\d+/g, (port) => ports[port]);
+  return { text, port: ports[8000] };
+}
+
+function startServices(text: string, port: number) {
+  const [, services] = /npx meldgate start --services (\S+)/.exec(text)!;
+  return launch(['start', '--services', services, '--port', String(port)]);
+}
+
+function startConfig(text: string, env = {}) {
+  const [, config] = /^```yaml\n(.*?)^```/ms.exec(text)!;
+  return launch(['-c', join(folderWith({ 'config.yml': config }), 'config.yml')], { env });
+}
+
+/** Sends each `curl` in the text, and gives what came back beside what the text shows. */
+async function tryCurls(text: string) {
+  const curls = [...text.matchAll(/^\$ curl (?:-u (\S+) )?'?([^'\s]+)'?\n(.*)/gm)];
+  expect(curls).not.toEqual([]);
+  const printed = curls.map(async ([, auth, url]) => (await send(url, { auth })).text.trim());
+  return { printed: await Promise.all(printed), shown: curls.map((curl) => curl[3]) };
+}
+
+it.each(['README.md', 'docs/join-services.md'])('--services gives what %s shows', async (page) => {
+  const { text, port } = await open(page);
+  await startServices(text, port).printed(/listening/);
+  const { printed, shown } = await tryCurls(text.split('```yaml')[0]);
+  expect(printed).toEqual(shown);
+});
+
+it('the composite gives what its tutorial shows', async () => {
+  const { text } = await open('docs/join-services.md');
+  await startConfig(text).printed(/listening/);
+  const { printed, shown } = await tryCurls(text);
+  expect(printed).toEqual(shown);
+});
+
+it('the protected site lets in whom its tutorial says', async () => {
+  const { text, port } = await open('docs/protect-a-site.md');
+  const env = { SESSION_KEY };
+  for (const [, name, input] of text.matchAll(/^export (\w+)="\$\(echo '(.*)' \|/gm))
+    env[name] = (await run(['hash-password'], { input })).stdout.trim();
+  await startConfig(text, env).printed(/listening/);
+
+  const { printed, shown } = await tryCurls(text);
+  expect(printed).toEqual(shown);
+  const [url, auth] = [`http://127.0.0.1:${port}`, 'guest:guest-password'];
+  expect((await send(url)).status).toBe(401);
+  expect((await send(url, { auth })).text).toBe('Hello, guest\n');
+  expect((await send(`${url}/admin`, { auth })).status).toBe(403);
+});
