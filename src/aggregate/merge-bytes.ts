@@ -1,8 +1,8 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { insideOf, itemsOf, membersOf, sliceOf } from '../json/slices.js';
 import { parseScanned, stringifyJson } from '../json/text.js';
 import {
   BYTES_PER_TURN,
+  nextTurn,
   OPEN_ARRAY,
   OPEN_OBJECT,
   scanJsonInTurns,

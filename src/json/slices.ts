@@ -1,9 +1,9 @@
 // Takes valid JSON apart without parsing it. A slice is the bytes of one value, with no space around them.
 
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import {
   BYTES_PER_TURN,
   COMMA,
+  nextTurn,
   OPEN_ARRAY,
   OPEN_OBJECT,
   QUOTE,

@@ -2,7 +2,6 @@
 // place after it, or -1.
 
 import { randomInt } from 'node:crypto';
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { COSTS } from './memory-budget.js';
 
 export const OPEN_ARRAY = 0x5b;
@@ -159,6 +158,17 @@ export function scanJson(bytes: Uint8Array): JsonFacts {
   const scanner = new Scanner(bytes);
   scanner.isValid = scanner.read(bytes.length) === true;
   return scanner;
+}
+
+let lastTurn: Promise<void> = Promise.resolve();
+
+/**
+ * Waits for a turn of the event loop that no other long text shares. Node accepts one connection in each turn,
+ * so turns that grew with the number of large requests would keep new clients waiting.
+ */
+export function nextTurn(): Promise<void> {
+  lastTurn = lastTurn.then(() => new Promise((resolve) => setImmediate(resolve)));
+  return lastTurn;
 }
 
 /** Like `scanJson`, but other requests are served while a long text is read. */

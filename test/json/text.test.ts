@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { mergeBytes } from '../../src/aggregate/merge-bytes.js';
 import { mergeValues } from '../../src/aggregate/merge.js';
 import { MAX_NESTING, NestingError, parseJson, stringifyJson } from '../../src/json/text.js';
-import { isJsonText, scanJson, scanJsonInTurns } from '../../src/json/validate.js';
+import { isJsonText, nextTurn, scanJson, scanJsonInTurns } from '../../src/json/validate.js';
 import { runs } from '../support/seed.js';
 
 const number = fc.stringMatching(/^-?(0|[1-9]\d{0,22})(\.\d{1,20})?([eE][+-]?\d{1,3})?$/);
@@ -99,6 +99,17 @@ describe('JSON', () => {
     setImmediate(() => (hasOtherWorkRun = true));
     expect([(await scanJsonInTurns(Buffer.from(rows))).isValid, hasOtherWorkRun]).toEqual([true, true]);
     expect((await scanJsonInTurns(Buffer.from(`${rows}]`))).isValid).toBe(false);
+  });
+
+  it('gives each turn of the event loop to one long text', async () => {
+    const order: string[] = [];
+    const turns = [
+      nextTurn().then(() => setImmediate(() => order.push('next turn'))),
+      nextTurn(),
+      nextTurn(),
+    ];
+    await Promise.all(turns).then(() => order.push('third text'));
+    expect(order).toEqual(['next turn', 'third text']);
   });
 
   it('nests up to its limit', () => {
