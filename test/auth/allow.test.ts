@@ -192,6 +192,15 @@ describe('the claims of an OIDC login', () => {
     }
   });
 
+  it('give no address that the ID token calls unverified, whatever the access token says', async () => {
+    const { script, signIn } = await startScripted({ allow: CORP, jwt_checks: [issuer.check] });
+    script.answer = { access_token: await issuer.sign({ ...BOSS, email_verified: true }) };
+    script.claims = BOSS;
+    expect((await signIn()).status).toBe(303);
+    script.claims = UNVERIFIED;
+    expect((await signIn()).status).toBe(403);
+  });
+
   it.each([
     ['claims', 'claims', {}],
     ['userinfo', 'userinfo', {}],

@@ -19,6 +19,7 @@ describe('_gateway/auth', () => {
     ['delete', '/APP//%61dmin', 403],
     ['DELETE', '/app/x//../admin', 403],
     ['POST', '/app/admin?_method=DELETE', 403],
+    ['DELETE', '/app/admin?_method=GET', 403],
     ['DELETE', Buffer.from('/app/café/x').toString('latin1'), 403],
     ['DELETE', Buffer.from('/app/thé/x').toString('latin1'), 200],
     ['DELETE', '/app/other?a, /app/admin', 403],

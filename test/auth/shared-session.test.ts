@@ -38,6 +38,15 @@ describe('routes with one session name', () => {
     expect(await statuses(headers)).toEqual([401, 401, 401, 401, 401]);
   });
 
+  it('each end it at their own session_ttl, also once they have seen its cookie', async () => {
+    const auth = { basic_auth: [ALICE], session };
+    const { url, statuses } = await startRoutes({ long: auth, short: { ...auth, session_ttl: '1m' } });
+    const headers = await logIn(`${url}/long`);
+    expect(await statuses(headers)).toEqual([200, 200]);
+    skipAhead(61);
+    expect(await statuses(headers)).toEqual([200, 401]);
+  });
+
   it('keep the claims that any of them reads, and refresh once for all', async () => {
     const { oidc, script, signIn, calls } = await startScriptedProvider();
     const { url, statuses } = await startRoutes({
