@@ -6,7 +6,7 @@ import { HttpProblem } from '../http/problem.js';
 import type { Log } from '../observe/log.js';
 import { BodyMeter } from '../overload/body-meter.js';
 import { memoryOf } from '../overload/request-memory.js';
-import type { Forwarder } from '../proxy/forwarder.js';
+import type { CallOptions, Forwarder, Proxied } from '../proxy/forwarder.js';
 import { matchAsWritten, type PathTest } from '../routing/globs.js';
 import {
   CONTROL_HEADERS,
@@ -19,9 +19,10 @@ import {
 import { exchangeAt, type Endpoint } from './endpoint.js';
 import { FanOut } from './fan-out.js';
 import type { Federated, Gather } from './federated.js';
-import { addReport, LoneRead, type LoneService } from './lone-read.js';
+import { addReport, keepPrivate, LoneRead, type LoneService } from './lone-read.js';
 import type { MergeRules } from './merge.js';
-import { reportOn, sendOutcome } from './respond.js';
+import { failedPart, statusOf, type FailurePolicy } from './part.js';
+import { reportOnOne, sendOutcome } from './respond.js';
 import { merge, type Strategy } from './strategies.js';
 
 /** A load balancer reads the status of these, so one sick service must show in it. */
@@ -69,6 +70,7 @@ export class Aggregator {
       if (ruling.kind === 'method not allowed') return this.#declineMethod();
       if (ruling.kind === 'redirect') redirect(exchange, ruling);
       else if (ruling.kind === 'proxy') await this.#proxy(exchange, ruling.endpoint);
+      else if (ruling.kind === 'stream') await this.#stream(exchange, ruling);
       else await this.#aggregate(exchange, method, merge, ruling.gather, ruling.lone);
       return true;
     }
@@ -86,15 +88,45 @@ export class Aggregator {
     await auth.admitToEndpoint(exchange, endpoint.check);
     const [at, search] = [exchangeAt(endpoint, exchange), withoutControls(exchange.search)];
     if (exchange.method !== 'GET') return forwarder.forward(at, endpoint.service, search);
+    forwarder.send(at, await this.#read(at, endpoint, { search }));
+  }
+
+  /** The commonest federated request. It has the timeout and the failures of an aggregate, but needs no fan-out. */
+  async #stream(
+    exchange: Exchange,
+    { endpoint, search }: { endpoint: Endpoint; search: string },
+  ): Promise<void> {
+    const { auth, forwarder } = this.#parts;
+    const timeout = Math.min(endpoint.settings.timeout ?? Infinity, this.#route.aggregation.timeout);
     const start = performance.now();
-    const response = await forwarder.call(at, endpoint.service, { search });
-    const { status } = response.reply;
-    const failures = new Map(status >= 400 ? [[endpoint, status]] : []);
-    addReport(
-      response.headers,
-      reportOn({ failures, timings: new Map([[endpoint, { start, end: performance.now() }]]) }),
-    );
-    forwarder.send(at, response);
+    try {
+      if (endpoint.check ?? !exchange.identity) await auth.admitToEndpoint(exchange, endpoint.check);
+      const at = exchangeAt(endpoint, exchange, 'GET');
+      const response = await this.#read(at, endpoint, { search: withoutControls(search), timeout });
+      keepPrivate(at, response);
+      forwarder.send(at, response);
+    } catch (error) {
+      if (!(error instanceof HttpProblem)) throw error;
+      const status = statusOf(
+        [failedPart(endpoint, error.status, error.message)],
+        this.#policyFor(exchange, merge),
+      );
+      throw new HttpProblem(status, `${endpoint.identifier}: ${error.message}`, {
+        headers: reportOnOne(endpoint, error.status, start),
+        cause: error.cause,
+      });
+    }
+  }
+
+  async #read(exchange: Exchange, endpoint: Endpoint, options: CallOptions): Promise<Proxied> {
+    const start = performance.now();
+    const response = await this.#parts.forwarder.call(exchange, endpoint.service, options);
+    addReport(response.headers, reportOnOne(endpoint, response.reply.status, start));
+    return response;
+  }
+
+  #policyFor({ path }: Exchange, strategy: Strategy): FailurePolicy {
+    return this.#route.aggregation.on_failure ?? (HEALTH_PATHS.has(path) ? 'worst' : strategy.defaultPolicy);
   }
 
   #declineMethod(): false {
@@ -148,9 +180,7 @@ export class Aggregator {
       mayStayBytes: Array.isArray(from),
     };
 
-    const policy =
-      aggregation.on_failure ?? (HEALTH_PATHS.has(exchange.path) ? 'worst' : strategy.defaultPolicy);
-    const fanOut = new FanOut(exchange, this.#route, policy, log);
+    const fanOut = new FanOut(exchange, this.#route, this.#policyFor(exchange, strategy), log);
     fanOut.lone = lone && new LoneRead(exchange, lone, forwarder);
     const clashes = new Set<string>();
     const rules: MergeRules = { arrays: aggregation.arrays, onClash: (place) => clashes.add(place) };

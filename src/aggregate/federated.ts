@@ -25,6 +25,8 @@ export type Ruling =
   /** It would have to go to several services, and `allowed_methods` lacks its method. */
   | { readonly kind: 'method not allowed' }
   | { readonly kind: 'proxy'; readonly endpoint: Endpoint }
+  /** A JSON read that one service declares and nothing can change. `search` lacks the gateway's own parameters. */
+  | { readonly kind: 'stream'; readonly endpoint: Endpoint; readonly search: string }
   | { readonly kind: 'redirect'; readonly status: number; readonly location: string }
   | { readonly kind: 'gather'; readonly gather: Gather; readonly lone?: LoneService };
 

@@ -100,8 +100,7 @@ export class LoneRead {
     if (!response) throw new Error('the service has not responded');
     this.#response = undefined;
     addReport(response.headers, report);
-    // The service may not know that its response is behind a login.
-    if (this.#exchange.identity) response.headers['cache-control'] ??= 'private';
+    keepPrivate(this.#exchange, response);
     memoryOf(this.#exchange).keepOnly(this.#heldBytes);
     this.#forwarder.send(this.#exchange, response);
   }
@@ -127,6 +126,11 @@ export class LoneRead {
       .filter((it) => /^\s*(?:gzip|deflate|br)\s*(?:;|$)/i.test(it));
     return { 'accept-encoding': known.join(',').trim() || undefined };
   }
+}
+
+/** The service may not know that its response is behind a login. */
+export function keepPrivate({ identity }: Exchange, { headers }: Proxied): void {
+  if (identity) headers['cache-control'] ??= 'private';
 }
 
 /** Adds the gateway's report to a service's headers. Its own `Server-Timing` entries stay. */

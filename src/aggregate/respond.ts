@@ -3,6 +3,7 @@ import { stringifyJson } from '../json/text.js';
 import { isJsonText } from '../json/validate.js';
 import { sendAnswer } from '../overload/send-answer.js';
 import { strictestCacheControl } from './cache-control.js';
+import type { Endpoint } from './endpoint.js';
 import type { FanOut } from './fan-out.js';
 import type { Gathered } from './federated.js';
 import type { MergeRules } from './merge.js';
@@ -16,10 +17,7 @@ function asToken(identifier: string): string {
 }
 
 /** The headers that say how complete an answer is and where its time went. */
-export function reportOn({
-  failures,
-  timings,
-}: Pick<FanOut, 'failures' | 'timings'>): Record<string, string> {
+function reportOn({ failures, timings }: FanOut): Record<string, string> {
   const durations = [...timings].map(
     ([{ identifier }, { start, end }]) => `${asToken(identifier)};dur=${(end - start).toFixed(1)}`,
   );
@@ -36,6 +34,16 @@ export function reportOn({
       .join(', ');
   }
   return headers;
+}
+
+/** The report on a request that made one call, which began at `start`. */
+export function reportOnOne({ identifier }: Endpoint, status: number, start: number): Record<string, string> {
+  const name = asToken(identifier);
+  const report = {
+    'X-Aggregator-Complete': String(status < 400),
+    'Server-Timing': `${name};dur=${(performance.now() - start).toFixed(1)}`,
+  };
+  return status < 400 ? report : { ...report, 'X-Aggregator-Failed': `${name}=${status}` };
 }
 
 /** An aggregate's own headers: the report, and how it may be cached. */

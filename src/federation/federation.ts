@@ -92,6 +92,15 @@ export class Federation implements Federated {
     });
     const mayChange =
       plan.root !== undefined || plan.calls.length > 1 || this.#reads.executor !== executePlan;
+    if (
+      lone &&
+      lone.identifier === plan.calls[0]?.endpoint &&
+      !isSelective &&
+      !mayChange &&
+      reach.missing.length === 0
+    ) {
+      return { kind: 'stream', endpoint: lone, search: withoutParameters(search, selectors) };
+    }
     const gather: Gather = async (fanOut, request, rules) => {
       const absent = markMissing(fanOut, reach.missing);
       const own = { ...request, search: withoutParameters(request.search, selectors) };

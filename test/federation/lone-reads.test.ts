@@ -138,6 +138,19 @@ describe.each(Object.entries(KINDS))('a read that one service declares, and %s',
     expect(preflight.headers['access-control-allow-origin']).toBe('https://app.test');
   });
 
+  it('fails as an aggregate does when its service is slow, or closed to the caller', async () => {
+    const endpoint = { timeout: '200ms' };
+    const { ask } = await federate({ a: { document, endpoint, answers: () => new Promise(() => {}) } });
+    expect(await ask('/x')).toMatchObject({ status: 503, headers: { 'x-aggregator-failed': 'a=504' } });
+    const auth = { basic_auth: { username: 'ada', password: 'a long password' } };
+    const closed = await federate({ a: { document, endpoint: { scopes: ['staff'] } } }, { auth });
+    expect(await closed.ask('/x', { auth: 'ada:a long password' })).toMatchObject({
+      status: 403,
+      headers: { 'x-aggregator-failed': 'a=403' },
+    });
+    expect(closed.calls()).toEqual([]);
+  });
+
   it('is private behind a login, unless the service says otherwise', async () => {
     const auth = { basic_auth: { username: 'ada', password: 'a long password' } };
     const { ask } = await before({ a: [document, () => []] }, { auth });
@@ -265,19 +278,30 @@ describe('a read that several services declare', () => {
       (name: string): NonNullable<Handler> =>
       ({ headers }, response) => {
         response.setHeader('set-cookie', `${name}=1`);
-        return { [name]: [headers['x-api-key'], headers['x-tenant'], headers.cookie].filter(Boolean).join() };
+        return {
+          [name]: [headers['x-api-key'], headers['x-tenant'], headers.cookie, headers['if-none-match']]
+            .filter(Boolean)
+            .join(),
+        };
       };
     const keyed = user({ a: text }, { security: [{ key: [] }] });
     const parameters = [
       { name: 'X-Tenant', in: 'header' },
       { name: 'sid', in: 'cookie' },
+      // With this, a service would answer 304, and leave nothing to merge.
+      { name: 'If-None-Match', in: 'header' },
     ];
     const securitySchemes = { key: { type: 'apiKey', in: 'header', name: 'X-API-Key' } };
     const { ask } = await before({
       a: [{ ...keyed, components: { ...keyed.components, securitySchemes } }, echo('a')],
       b: [user({ b: text }, { parameters }), echo('b')],
     });
-    const answer = await ask('/users/1', { 'x-api-key': 'k', 'x-tenant': 't', cookie: 'other=1; sid=2' });
+    const answer = await ask('/users/1', {
+      'x-api-key': 'k',
+      'x-tenant': 't',
+      'if-none-match': '"1"',
+      cookie: 'other=1; sid=2',
+    });
     expect([answer.json(), answer.headers['set-cookie']]).toEqual([{ a: 'k', b: 't,sid=2' }, ['a=1', 'b=1']]);
   });
 
