@@ -185,6 +185,7 @@ describe('a public answer', () => {
     const hit = await get();
     expect([hit.text, hit.headers['set-cookie']]).toEqual(['1', undefined]);
     expect(await text('/a', { host: 'other.test' })).toBe('2');
+    expect(await text('/a', { host: 'third.test' })).toBe('3');
   });
 
   it('is not kept for a GET that stands for another method', async () => {

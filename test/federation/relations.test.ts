@@ -358,6 +358,23 @@ describe('include', () => {
     expect((await ask('/orders/1?include=tag&aggregator_targets=orders')).json()).not.toHaveProperty('tag');
   });
 
+  it("shows nothing of a thing that its key's holder refuses, and is complete without another's share", async () => {
+    const notes = {
+      document: documentOf({ '/users/{id}': get(ref('User')) }, { User: object({ note: text }) }),
+      answers: { '/users/2': { note: 'Secret' } },
+    };
+    const { ask } = await federate({
+      orders: orders({ user_ids: listOf(integer) }, { user_ids: [1, 2] }),
+      users: users({}, { '/users/1': { id: 1 } }),
+      notes,
+    });
+    const answer = await ask('/orders/1?include=users');
+    expect([answer.json().users, answer.headers['x-aggregator-failed']]).toEqual([
+      [{ id: 1 }, null],
+      'users=404',
+    ]);
+  });
+
   it('fetches only what the caller could have', async () => {
     const auth = {
       basic_auth: { username: 'guest', password: 'a long password' },
@@ -400,6 +417,16 @@ describe('a list that takes keys', () => {
       expect(calls().slice(1)).toEqual(['users /users/3', `users /users?${encodeURIComponent(name)}=1,2,3`]);
     },
   );
+
+  it('is not used by a caller who may fetch the things, but not list them', async () => {
+    const auth = {
+      basic_auth: { username: 'guest', password: 'a long password' },
+      rules: { includes: '/users', scopes: 'staff' },
+    };
+    const { ask, calls } = await federate({ orders: order, users: users(listing('ids'), one) }, { auth });
+    await ask('/orders/1?include=users', { auth: 'guest:a long password' });
+    expect(calls().slice(1)).toEqual(['users /users/1', 'users /users/2', 'users /users/3']);
+  });
 
   it('may refuse them, and the answer is still complete', async () => {
     const { ask } = await federate({
