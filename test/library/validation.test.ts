@@ -122,3 +122,45 @@ describe("an operation's input", () => {
     );
   });
 });
+
+describe('parameters under JSON Schema', () => {
+  const object = (properties, required: string[] = []) => ({ type: 'object', properties, required });
+  async function statusesOf(spec, requests: [string, Record<string, string>?][]) {
+    const { url } = await startRoute({
+      upstream: defineService({ operations: [echo({ path: '/things', ...spec })] }),
+    });
+    const answers = requests.map(([query, headers]) =>
+      send(`${url}/things?${query}`, { method: 'PUT', headers }),
+    );
+    return (await Promise.all(answers)).map(({ status }) => status);
+  }
+
+  it('check a header whose name has capitals', async () => {
+    const short = { type: 'string', maxLength: 2 };
+    const headers = object({ 'X-Tenant': short, 'X-Zone': short }, ['X-Tenant']);
+    expect(
+      await statusesOf({ headers }, [
+        ['', { 'x-tenant': 'ab' }],
+        ['', { 'x-tenant': 'ab', 'x-zone': 'abc' }],
+        [''],
+      ]),
+    ).toEqual([200, 400, 400]);
+  });
+
+  it('take only decimal text for a number', async () => {
+    const n = { type: 'number' };
+    const query = object({
+      n,
+      list: { type: 'array', items: n },
+      either: { anyOf: [n, { type: 'string' }] },
+    });
+    const good = ['n=7', 'n=-0.5', 'n=1e3', 'list=1&list=2', 'n=7&either=0x1'];
+    const bad = ['n=%20', 'n=0x1', 'n=-Infinity', 'n=1e999', 'n=7%0A', 'list=1&list=0b1'];
+    expect(
+      await statusesOf(
+        { query },
+        [...good, ...bad].map((it) => [it]),
+      ),
+    ).toEqual([...good.map(() => 200), ...bad.map(() => 400)]);
+  });
+});

@@ -33,12 +33,18 @@ export function createInputReader(
   const lists = writeParameters('query', spec.query, shared).filter(({ schema }) =>
     mustBeList(schema, shared),
   );
+  const headerNames = writeParameters('header', spec.headers, shared).map(({ name }) => name);
   return async (ctx, params) => {
     const query = { ...ctx.query };
     // A list of one looks like any other value.
     for (const { name } of lists) if (typeof query[name] === 'string') query[name] = [query[name]];
+    const headers = { ...ctx.headers };
+    // Node gives names in lower case, so a schema's `X-Tenant` would find nothing to check.
+    for (const name of headerNames) {
+      if (Object.hasOwn(headers, name.toLowerCase())) headers[name] = headers[name.toLowerCase()];
+    }
     const body = spec.body && (await readJson(ctx, maxBodyBytes));
-    const input: Record<Place, unknown> = { params, query, headers: ctx.headers, body };
+    const input: Record<Place, unknown> = { params, query, headers, body };
     const problems: Problem[] = [];
     for (const { place, validate } of validators) {
       if (!validate) continue;

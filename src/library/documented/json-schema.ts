@@ -1,10 +1,11 @@
-import { Ajv2020, type ErrorObject } from 'ajv/dist/2020.js';
+import { Ajv2020, type ErrorObject, type ValidateFunction } from 'ajv/dist/2020.js';
 import formats from 'ajv-formats';
 import type { Schema } from '../../openapi/types.js';
 import type { Issue, Result } from './standard-schema.js';
 
 /** OpenAPI's own keywords say nothing about what is valid. `components` holds the schemas that `$ref` names. */
 const OPENAPI_KEYWORDS = ['components', 'discriminator', 'example', 'externalDocs', 'xml'];
+const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 
 /**
  * Compiles a schema as the document has it. Throws if it is invalid, or has a keyword or a reference that can't
@@ -16,11 +17,44 @@ export function compileJsonSchema(
   isText: boolean,
 ): (value: unknown) => Result<unknown> {
   const whole = { ...schema, components: { schemas: Object.fromEntries(named) } };
+  const validate = compile(whole, isText);
+  if (!isText) return (value) => resultOf(validate, value, value);
+  let validateAsIs: ValidateFunction | undefined;
+  return (value) => {
+    const converted = { ...structuredClone(value as object) };
+    const result = resultOf(validate, converted, value);
+    if (result.issues || !restoreFalseNumbers(converted, value as object)) return result;
+    // The schema may allow such a value as text.
+    validateAsIs ??= compile(whole, false);
+    return resultOf(validateAsIs, converted, value);
+  };
+}
+
+function resultOf(validate: ValidateFunction, checked: unknown, value: unknown): Result<unknown> {
+  return validate(checked) ? { value } : { issues: (validate.errors ?? []).map(toIssue) };
+}
+
+/** Ajv takes " ", "0x1" and "Infinity" for numbers. This puts such texts back, and says if there were any. */
+function restoreFalseNumbers(converted: object, original: object): boolean {
+  let hasRestored = false;
+  for (const [key, text] of Object.entries(original) as [string, unknown][]) {
+    const item: unknown = Reflect.get(converted, key);
+    if (Array.isArray(item) && Array.isArray(text)) {
+      if (restoreFalseNumbers(item, text)) hasRestored = true;
+    } else if (typeof item === 'number' && !(Number.isFinite(item) && DECIMAL.test(String(text)))) {
+      Reflect.set(converted, key, text);
+      hasRestored = true;
+    }
+  }
+  return hasRestored;
+}
+
+function compile(whole: Schema, coerceTypes: boolean): ValidateFunction {
   const ajv = new Ajv2020({
     // Compiling checks each keyword already, and compiling the meta-schema for each operation would be slow.
     meta: false,
     validateSchema: false,
-    coerceTypes: isText,
+    coerceTypes,
     ownProperties: true,
     strictTypes: false,
     strictTuples: false,
@@ -33,10 +67,7 @@ export function compileJsonSchema(
   const validate = ajv.compile(whole);
   // An asynchronous check gives a promise, which would pass for true.
   if ('$async' in validate) throw new Error('$async is not supported');
-  return (value) =>
-    validate(isText ? { ...structuredClone(value as object) } : value)
-      ? { value }
-      : { issues: (validate.errors ?? []).map(toIssue) };
+  return validate;
 }
 
 /** Extensions, and formats that are not known, only document. Any other unknown keyword may be a misspelling. */

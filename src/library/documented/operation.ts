@@ -18,7 +18,7 @@ export interface OperationSpec {
   params?: DataSchema;
   /** Likewise, for the query. */
   query?: DataSchema;
-  /** Likewise, for headers, by their names in lower case. */
+  /** Likewise, for headers, by their names. A schema that can't give its JSON Schema must have them in lower case. */
   headers?: DataSchema;
   /** A JSON request body. */
   body?: DataSchema;
