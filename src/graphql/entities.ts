@@ -83,6 +83,25 @@ function withAlias(field: FieldNode): FieldNode {
   return { ...field, alias: nameNode(RESERVED_PREFIX + suffix) };
 }
 
+/** By object, the fields that are null only because the service that has them did not know the object. */
+const unfetched = new WeakMap<object, string[]>();
+
+function noteUnfetched(object: object, { selections }: SelectionSetNode): null {
+  const names = selections.flatMap((it) => (it.kind === Kind.FIELD ? (it.alias ?? it.name).value : []));
+  unfetched.set(object, [...(unfetched.get(object) ?? []), ...names]);
+  return null;
+}
+
+/** Stitching turns a look-up's error into plain nulls if it has these words. */
+function reworded(entity: unknown): unknown {
+  if (!(entity instanceof GraphQLError)) return entity;
+  const message = entity.message.replaceAll(
+    'Cannot return null for non-nullable',
+    'The service has null for the non-nullable',
+  );
+  return new GraphQLError(message, { path: entity.path, extensions: entity.extensions });
+}
+
 /** Copies the selected fields of a fetched value. Throws the error that stands in place of one. */
 function project(
   value: unknown,
@@ -101,7 +120,8 @@ function project(
       Object.assign(projected, { __typename: row.__typename }, fields);
     } else if (selection.kind === Kind.FIELD) {
       const name = selection.name.value;
-      const item = row[selection.alias?.value ?? name];
+      const key = selection.alias?.value ?? name;
+      const item = unfetched.get(row)?.includes(key) ? undefined : row[key];
       if (item !== undefined) projected[name] = project(item, selection.selectionSet?.selections);
       else if (!isOptional)
         throw new GraphQLError(`The field ${name}, which a look-up needs, could not be fetched.`);
@@ -117,7 +137,7 @@ function entryPoint(
   required: FieldSet = [],
   owner?: Subschema,
 ): MergedTypeEntryPoint {
-  const keyNames = key.map(({ name }) => name.value);
+  const keyAliases = key.map((field) => withAlias(field).alias?.value ?? '');
   // Stitching's check of whether a selection is at hand ends at the first field that has fields below it.
   const selections = [...required, ...key]
     .map(withAlias)
@@ -125,13 +145,14 @@ function entryPoint(
   const resolve: MergedTypeResolver<Context> = (object, context, info, subschema, selectionSet): unknown => {
     const { budget } = context.run;
     if (!budget.spend('entities', 1)) return abandoned();
-    const representation: Row = { __typename: type, ...(project(object, selections) as Row) };
-    if (keyNames.every((name) => representation[name] === null)) return null;
+    const row = object as Row;
+    if (keyAliases.every((alias) => row[alias] === null)) return noteUnfetched(row, selectionSet);
+    const representation: Row = { __typename: type, ...(project(row, selections) as Row) };
     const wanted: Wanted = { representation, text: JSON.stringify(representation), budget };
     const { subschemaMap } = info.schema.extensions.stitchingInfo as StitchingInfo<Context>;
     const target = (owner && subschemaMap.get(owner)) ?? subschema;
     const asked = owner ? underPrivateNames(selectionSet) : selectionSet;
-    return loadEntity?.(
+    const entity: unknown = loadEntity?.(
       object,
       context,
       info,
@@ -140,6 +161,7 @@ function entryPoint(
       wanted,
       target.schema.getType(type) as GraphQLObjectType,
     );
+    return Promise.resolve(entity).then((found) => reworded(found) ?? noteUnfetched(row, selectionSet));
   };
   return {
     selectionSet: print({ kind: Kind.SELECTION_SET, selections }),

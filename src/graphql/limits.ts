@@ -77,6 +77,9 @@ function checkAlias(field: FieldNode, key: string): void {
   const isHarmless = key === RESERVED_PREFIX + field.name.value && !field.arguments?.length;
   if (key.startsWith(RESERVED_PREFIX) && !isHarmless)
     throw overLimit(`Names that start with ${RESERVED_PREFIX} are reserved.`, field);
+  // Stitching reads each object's type from `__typename`.
+  if (key === '__typename' && key !== field.name.value)
+    throw overLimit(`The alias ${key} is reserved.`, field);
 }
 
 /** Walks a document with its fragments spread out, and stops at the first limit that is passed. */

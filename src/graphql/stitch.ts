@@ -1,4 +1,4 @@
-import type { MergedTypeResolver } from '@graphql-tools/delegate';
+import { isPrototypePollutingKey, type MergedTypeResolver } from '@graphql-tools/delegate';
 import { createMergedTypeResolver, stitchSchemas, ValidationLevel } from '@graphql-tools/stitch';
 import { pruneSchema, type Executor } from '@graphql-tools/utils';
 import {
@@ -101,10 +101,18 @@ function wrapResolvers(schema: GraphQLSchema): void {
     const isRoot = type === schema.getQueryType() || type === schema.getMutationType();
     for (const field of Object.values(type.getFields())) {
       const { resolve = defaultFieldResolver } = field;
-      field.resolve = (source, args: Arguments, context, info) =>
-        repair(resolve(source, isRoot ? withoutDefaults(args, info) : args, context, info), info);
+      field.resolve = (source, args: Arguments, context, info) => {
+        if (!isRoot) checkNotDropped(source as object, String(info.path.key));
+        return repair(resolve(source, isRoot ? withoutDefaults(args, info) : args, context, info), info);
+      };
     }
   }
+}
+
+/** Stitching drops a joined field that is called `constructor`, `prototype` or `__proto__`. */
+function checkNotDropped(source: object, key: string): void {
+  if (isPrototypePollutingKey(key) && !Object.hasOwn(source, key))
+    throw new GraphQLError(`A joined field can't be called ${key}. Give it another name with an alias.`);
 }
 
 /** The service fills in its own defaults. The gateway's copy of a long number among them is rounded. */

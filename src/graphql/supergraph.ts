@@ -28,6 +28,7 @@ interface Slot extends Schemas {
 export class Supergraph {
   /** Resolves once every service has had its first chance to answer. */
   readonly started: Promise<void>;
+  /** Undefined while nothing can be served. */
   schema: MergedSchema | undefined;
   readonly #route: RouteSettings;
   readonly #log: Log;
@@ -99,7 +100,8 @@ export class Supergraph {
     if (changed.length < 3 || !allButOne.some(fits)) while (waiting().some((slot) => fits([slot])));
     for (const slot of waiting()) this.#reportClash(slot, this.#adopt([slot]));
     // A schema that is left out still hides what it marks as inaccessible.
-    if (this.schema && waiting().some(({ latest }) => latest?.subgraph?.inaccessible.length)) this.#adopt([]);
+    const hidesMore = waiting().some(({ latest }) => latest?.subgraph?.inaccessible.length);
+    if (this.#slots.some(({ served }) => served) && (hidesMore || !this.schema)) this.#adopt([]);
   }
 
   /** Serves the latest schemas of these slots beside what the others serve, or returns why not. */
@@ -116,7 +118,9 @@ export class Supergraph {
       .flatMap((schema) => schema?.subgraph?.inaccessible ?? []);
     const merged = compose(members, new Set(hidden));
     if (Array.isArray(merged)) return merged;
-    this.schema = merged;
+    // Any subgraph may hide what another one serves, so subgraphs are served only once every schema is known.
+    const mayExpose = members.some(({ subgraph }) => subgraph) && this.#slots.some(({ latest }) => !latest);
+    this.schema = mayExpose ? undefined : merged;
     for (const slot of slots) {
       slot.served = slot.latest;
       slot.clash = undefined;

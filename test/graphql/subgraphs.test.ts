@@ -89,6 +89,7 @@ describe('four Apollo subgraphs', () => {
       '{ shipped { shipping(express: true) ... on Product { weight } } named { ... on Shipped { shipping } } }',
       '{ search { ... on Named { name } ... on User { name } ... on Review { product { area } } } }',
       '{ products { id: name sku: price price: weight stock shipping reviews { id } } }',
+      '{ products { valueOf: stock toString: shipping __id: name __isProduct: __typename } }',
       '{ reviews { ...R } } fragment R on Review { product { ...P next { ...P } } } fragment P on Product { total name }',
     ])
       expect(await compare(query), query).not.toBeNull();
@@ -122,6 +123,7 @@ describe('four Apollo subgraphs', () => {
       ['{ products { cost } }', 'Cannot query field "cost"'],
       ['{ products { _meldgate_requiring_margin } }', 'reserved'],
       ['{ stocked { _meldgate_price: stock shipping } }', 'reserved'],
+      ['{ products { __typename: name } }', 'reserved'],
       ['{ products { _meldgate_cost: cost } }', 'Cannot query field "cost"'],
     ]) {
       const { data, errors } = await ask(query);
@@ -250,6 +252,81 @@ describe('a subgraph', () => {
     const { ask } = await startGraph([await catalogue(), clashing]);
     expect((await ask('{ top { id } }')).data).toEqual({ top: [{ id: '1' }] });
     expect((await ask('{ top { name } }')).errors[0].message).toContain('Cannot query field "name"');
+  });
+
+  it.each([
+    ['fits', 'ID'],
+    ['clashes', 'Int'],
+  ])('is not served before the last schema, which %s, has said what is hidden', async (_how, id) => {
+    let isDown = true;
+    const plugins = [
+      {
+        onRequest: ({ endResponse, fetchAPI }) => {
+          if (isDown) endResponse(new fetchAPI.Response('', { status: 500 }));
+        },
+      },
+    ];
+    const late = await subgraph(
+      `${link('key', 'inaccessible')} ${PRODUCT} { id: ${id}!, name: String @inaccessible }`,
+      {},
+      { plugins },
+    );
+    const { ask, post } = await startGraph([await catalogue(), late]);
+    expect(await post({ query: '{ top { name } }' })).toMatchObject({
+      status: 503,
+      text: expect.stringContaining('The schema of graphql-2 is not known yet.'),
+    });
+    isDown = false;
+    await vi.waitFor(
+      async () => expect((await ask('{ top { id } }')).data).toEqual({ top: [{ id: '1' }] }),
+      15_000,
+    );
+    expect((await ask('{ top { name } }')).errors[0].message).toContain('Cannot query field "name"');
+  });
+
+  it('computes nothing from the required fields of an object that their service does not know', async () => {
+    const weights = await subgraph(`${PRODUCT} { id: ID!, weight: Int }`, {
+      Product: {
+        __resolveReference: ({ id }) => (id === 'gone' ? null : { id, weight: id === 'a' ? 2 : null }),
+      },
+    });
+    const shipping = await subgraph(
+      `${PRODUCT} { id: ID!, weight: Int @external, cost: Int @requires(fields: "weight") } type Query { all: [Product] }`,
+      {
+        Query: { all: () => ['a', 'unweighed', 'gone'].map((id) => ({ id })) },
+        Product: { cost: ({ weight }) => weight * 3 },
+      },
+    );
+    const { ask } = await startGraph([weights, shipping]);
+    expect(await ask('{ all { cost } }')).toMatchObject({
+      data: { all: [{ cost: 6 }, { cost: 0 }, { cost: null }] },
+      errors: [{ path: ['all', 2, 'cost'], message: expect.stringContaining('weight') }],
+    });
+  });
+
+  it('gives an error for a joined field whose name stitching drops', async () => {
+    const teams = await subgraph(`${PRODUCT} { id: ID!, prototype: Int }`, {
+      Product: { prototype: () => 4 },
+    });
+    const { ask } = await startGraph([await catalogue(), teams]);
+    for (const field of ['prototype', 'constructor: prototype', '__proto__: prototype'])
+      expect((await ask(`{ top { ${field} } }`)).errors[0].message).toContain('with an alias');
+    expect(await ask('{ top { constructor: name model: prototype } }')).toEqual({
+      data: { top: [{ constructor: 'Lamp', model: 4 }] },
+    });
+  });
+
+  it('computes nothing from a required field that is null against its type', async () => {
+    const weights = await subgraph(`${PRODUCT} { id: ID!, weight: Int! }`);
+    const shipping = await subgraph(
+      `${PRODUCT} { id: ID!, weight: Int! @external, cost: Int @requires(fields: "weight") }`,
+      { Product: { cost: ({ weight }) => weight * 3 } },
+    );
+    const { ask } = await startGraph([await catalogue(), weights, shipping]);
+    expect(await ask('{ top { cost } }')).toMatchObject({
+      data: { top: [{ cost: null }] },
+      errors: [{ path: ['top', 0, 'cost'] }],
+    });
   });
 
   it('has its errors placed at the object that they are about', async () => {
