@@ -73,6 +73,13 @@ describe('a parcel', () => {
     expect(String(copy[0]!.long)).toBe('9223372036854775807');
   });
 
+  it('holds a repeated text once, as a key or as a value', async () => {
+    const prose = 'A description that many properties have. '.repeat(25);
+    const list = Array.from({ length: 3000 }, (_, at) => ({ [prose]: [prose, `a text of its own: ${at}`] }));
+    expect(Buffer.concat(pack(list, 'strict')).length).toBeLessThan(3000 * 200);
+    expect(await copyOf(list)).toStrictEqual(list);
+  });
+
   it('carries a whole schema, and refuses what would arrive broken', async () => {
     const documents = Object.entries(shop()).map(([name, { document }]) => [name, document]);
     const schema = await copyOf(buildSchema(merge(Object.fromEntries(documents))));

@@ -90,11 +90,13 @@ function write({ route, logins, identifier }: WriteRequest, [schema]: [Federated
   const [before = '', after = ''] = text.split(`"${url}"`);
   const usualUrl = JSON.stringify(prefixOf(route) || '/');
   const urlStart = Buffer.byteLength(before);
-  return {
-    text: Buffer.from(before + usualUrl + after),
-    urlStart,
-    urlEnd: urlStart + Buffer.byteLength(usualUrl),
-  };
+  const urlEnd = urlStart + Buffer.byteLength(usualUrl);
+  // Joining the three as text first would make one more copy of the document.
+  const bytes = Buffer.alloc(urlEnd + Buffer.byteLength(after));
+  bytes.write(before);
+  bytes.write(usualUrl, urlStart);
+  bytes.write(after, urlEnd);
+  return { text: bytes, urlStart, urlEnd };
 }
 
 export const jobs = { read, merge, write };

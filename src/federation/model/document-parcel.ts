@@ -11,10 +11,14 @@ export type Parcel<T> = { readonly value: T } | { readonly slices: readonly Uint
 
 const ENTRIES_PER_SLICE = 2000;
 
+/** Texts of these lengths are sent once, however often they occur. V8 hashes a longer one by its length alone. */
+const SHARED_TEXT = { min: 12, max: 16_000 };
+
 /** The kinds of object that can be packed, with the way to make an empty one. */
-const KINDS: readonly (readonly [prototype: unknown, create: () => object])[] = [
+const KINDS: readonly (readonly [prototype: unknown, create: (length: number) => object])[] = [
   [Object.prototype, () => ({})],
-  [Array.prototype, () => []],
+  // An array that grows from empty would reserve room for 17 items.
+  [Array.prototype, (length) => Array.from({ length })],
   [Map.prototype, () => new Map()],
   [Set.prototype, () => new Set()],
   [WrittenNumber.prototype, () => ({})],
@@ -22,8 +26,8 @@ const KINDS: readonly (readonly [prototype: unknown, create: () => object])[] = 
   [null, () => Object.create(null) as object],
 ];
 
-/** Stands for an object in a slice: its number and, where it first occurs, its kind. */
-type Mention = [id: number, kind?: number, digits?: string];
+/** Stands for an object or a text: its number and, where it first occurs, its kind or the text itself. */
+type Mention = [id: number, kindOrText?: number | string, lengthOrDigits?: number | string];
 
 /**
  * Each slice is a flat list of owner, key and value. A result must arrive whole, so `strict` throws on a
@@ -31,18 +35,30 @@ type Mention = [id: number, kind?: number, digits?: string];
  */
 export function pack(root: unknown, mode: 'strict' | 'lenient'): Uint8Array[] {
   const ids = new Map<object, number>([[[root], 0]]);
+  const texts = new Map<string, number>();
   const slices: Uint8Array[] = [];
   let entries: unknown[] = [];
 
+  function mentionText(text: string): string | Mention {
+    if (text.length < SHARED_TEXT.min || text.length > SHARED_TEXT.max) return text;
+    const known = texts.get(text);
+    if (known !== undefined) return [known];
+    const id = ids.size + texts.size;
+    texts.set(text, id);
+    return [id, text];
+  }
+
   function mention(value: unknown): unknown {
+    if (typeof value === 'string') return mentionText(value);
     if (typeof value === 'function') return mode === 'lenient' ? undefined : cannotPack('a function');
     if (typeof value !== 'object' || value === null || isCopiedWhole(value)) return value;
     const known = ids.get(value);
     if (known !== undefined) return [known] satisfies Mention;
-    const id = ids.size;
+    const id = ids.size + texts.size;
     ids.set(value, id);
     const kind = KINDS.findIndex(([prototype]) => prototype === Object.getPrototypeOf(value));
     if (kind === -1 && mode === 'strict') cannotPack(`a ${value.constructor.name}`);
+    if (Array.isArray(value)) return [id, Math.max(kind, 0), value.length] satisfies Mention;
     return (
       value instanceof WrittenNumber ? [id, kind, value.text] : [id, Math.max(kind, 0)]
     ) satisfies Mention;
@@ -80,9 +96,10 @@ export async function unpack<T>(parcel: Parcel<T>): Promise<T> {
 
   function revive(value: unknown): unknown {
     if (!Array.isArray(value)) return value;
-    const [id, kind, digits] = value as Mention;
-    if (digits !== undefined) objects[id] = new WrittenNumber(Number(digits), digits);
-    else if (kind !== undefined) objects[id] = KINDS[kind]?.[1]();
+    const [id, kind, detail = 0] = value as Mention;
+    if (typeof kind === 'string') objects[id] = kind;
+    else if (typeof detail === 'string') objects[id] = new WrittenNumber(Number(detail), detail);
+    else if (kind !== undefined) objects[id] = KINDS[kind]?.[1](detail);
     return objects[id];
   }
 

@@ -16,6 +16,9 @@ const IDLE_MS = 500;
 /** Enough for the largest document that the limits allow. Below 2 GB, V8 also lets less garbage pile up. */
 const HEAP = { maxOldGenerationSizeMb: 1536, maxYoungGenerationSizeMb: 24 };
 
+/** V8 starts to collect garbage, in small steps, once buffers have grown by 64 MB. */
+const COLLECTION_TRIGGER_BYTES = 65 * 2 ** 20;
+
 type Parcels<T extends unknown[]> = { [At in keyof T]: Parcel<T[At]> };
 type Result<Name extends JobName> = Parcel<Awaited<ReturnType<(typeof jobs)[Name]>>>;
 
@@ -51,6 +54,14 @@ export async function runAside<Name extends JobName>(job: Job<Name>): Promise<Re
   return slices ? { slices } : runHere(job);
 }
 
+/**
+ * The main thread does not see the worker's memory, and would keep replaced documents beside it for a long time.
+ * Node has no stable call that asks for a collection. This buffer is never written to, so it takes no real memory.
+ */
+function promptCollection(): void {
+  Buffer.allocUnsafeSlow(COLLECTION_TRIGGER_BYTES);
+}
+
 function startWorker(): Worker | undefined {
   try {
     // In a bundled application the file is missing, and there may be no `import.meta.url` at all.
@@ -67,6 +78,7 @@ class DocumentThread {
   readonly #worker = startWorker();
   readonly #life = new Cancellation();
   readonly #started: Promise<boolean>;
+  #exited: Promise<void> | undefined;
   #jobs = 0;
   #idleTimer: NodeJS.Timeout | undefined;
 
@@ -95,6 +107,7 @@ class DocumentThread {
     const running: Cancellable = { cancel() {} };
     try {
       if (!(await this.#started)) return undefined;
+      if (this.#jobs === 1) promptCollection();
       return await new Promise((resolve, reject) => {
         running.cancel = reject;
         for (const stopper of stoppers) stopper.add(running);
@@ -108,7 +121,7 @@ class DocumentThread {
     } finally {
       for (const stopper of stoppers) stopper.remove(running);
       port.close();
-      if (--this.#jobs === 0) this.#rest(job.name);
+      if (--this.#jobs === 0) await this.#rest(job.name);
     }
   }
 
@@ -131,9 +144,12 @@ class DocumentThread {
     }
   }
 
-  #rest(lastJob: JobName): void {
+  async #rest(lastJob: JobName): Promise<void> {
     // The thread's garbage must be gone before the main thread unpacks a result, or the two would add up.
-    if (lastJob !== 'read') return this.#end('it was idle');
+    if (lastJob !== 'read') {
+      this.#end('it was idle');
+      return this.#exited;
+    }
     this.#worker?.unref();
     this.#idleTimer = setTimeout(() => this.#end('it was idle'), IDLE_MS).unref();
   }
@@ -141,7 +157,7 @@ class DocumentThread {
   #end(reason: string): void {
     if (this.hasEnded) return;
     this.#life.cancel(new ThreadLost(`the thread that reads documents has ended: ${reason}`));
-    void this.#worker?.terminate();
+    this.#exited = this.#worker?.terminate().then(() => undefined);
   }
 }
 
