@@ -1,5 +1,5 @@
 import { writeFile } from 'node:fs/promises';
-import { parse } from 'node:path';
+import { dirname, parse } from 'node:path';
 import { openEndpoints } from '../aggregate/endpoint.js';
 import { readConfig } from '../config/read.js';
 import type { RouteSettings } from '../config/schema/route.js';
@@ -11,7 +11,7 @@ import { assembleDocument, isWebLocation, maxDocumentBytes, withLocalFiles } fro
 import { mergeDocuments } from '../openapi/merge.js';
 import { claimName } from '../openapi/names.js';
 import { documentToJson, documentToYaml } from '../openapi/serialise.js';
-import type { DocumentSource } from '../openapi/types.js';
+import type { DocumentSource, MergedApi, OpenApiDocument } from '../openapi/types.js';
 import { Outbound } from '../upstream/outbound.js';
 import { createWebClient } from '../upstream/web-client.js';
 
@@ -25,12 +25,25 @@ export interface MergeCommandOptions {
 /** `meldgate openapi merge`. Each document is a file or a URL, with `name=` in front to name it. */
 export async function mergeCommand(documents: string[], options: MergeCommandOptions): Promise<void> {
   const { title, apiVersion: version } = options;
-  const { document, warnings } = mergeDocuments(await loadAll(documents), { title, version });
+  const api = mergeDocuments(await loadAll(documents), { title, version });
+  const { warnings } = api;
   for (const warning of warnings) process.stderr.write(`Warning: ${warning}\n`);
   if (options.strict && warnings.length > 0) {
     throw new Error(`Nothing was written: --strict allows no warnings, and there were ${warnings.length}`);
   }
-  await writeDocument(document, options.output);
+  await writeDocument(withDescriptions(api), options.output);
+}
+
+/** A gateway serves each service's own document too. A file stands alone, so it has to hold their descriptions. */
+function withDescriptions({ document, services }: MergedApi): OpenApiDocument {
+  if (services.size < 2) return document;
+  const sections = [...services].flatMap(([identifier, { info }]) =>
+    typeof info.description === 'string' && info.description.trim()
+      ? `# ${identifier}: ${info.title}\n\n${info.description.trimEnd()}`
+      : [],
+  );
+  const description = [document.info.description, ...sections].join('\n\n');
+  return { ...document, info: { ...document.info, description } };
 }
 
 async function loadAll(documents: string[]): Promise<DocumentSource[]> {
@@ -108,7 +121,14 @@ function chooseRoute(routes: RouteSettings[], name: string | undefined): RouteSe
 /** Writes an OpenAPI document: to `output` as YAML or JSON by its ending, or as JSON to stdout. */
 export async function writeDocument(document: unknown, output?: string): Promise<void> {
   if (output !== undefined) {
-    return writeFile(output, /\.ya?ml$/i.test(output) ? documentToYaml(document) : documentToJson(document));
+    const text = /\.ya?ml$/i.test(output) ? documentToYaml(document) : documentToJson(document);
+    return writeFile(output, text).catch((error: NodeJS.ErrnoException) => {
+      const reason =
+        error.code === 'ENOENT'
+          ? `the folder ${dirname(output)} does not exist`
+          : error.message.replace(/^E[A-Z]+: ([^,]+),.*/s, '$1');
+      throw new Error(`${output}: can't be written (${reason})`);
+    });
   }
   // Waits until a pipe has taken it all, so that the process may exit afterwards.
   await new Promise((resolve) => process.stdout.write(documentToJson(document), resolve));

@@ -76,3 +76,34 @@ it('takes the title and the version from its flags, and refuses a faulty piece w
     stdout: '',
   });
 });
+
+it('keeps every description, and the licence and the like only where all documents agree', async () => {
+  const license = { name: 'MIT' };
+  const externalDocs = { url: 'https://example.com/docs' };
+  const about = (title: string) => {
+    const info = { title, version: '1', description: `About ${title}.`, license, contact: { name: title } };
+    return JSON.stringify({ ...withSchemas({}), info, externalDocs });
+  };
+  const folder = folderWith({ 'a.json': about('Users'), 'b.json': about('Shop') });
+  const stdout = capture(process.stdout);
+  await mergeCommand([join(folder, 'a.json'), join(folder, 'b.json')], {});
+  const merged = JSON.parse(stdout.join(''));
+  expect(merged.info.description).toContain('# a: Users\n\nAbout Users.\n\n# b: Shop\n\nAbout Shop.');
+  expect([merged.info.license, merged.externalDocs, merged.info.contact]).toEqual([
+    license,
+    externalDocs,
+    undefined,
+  ]);
+});
+
+it('says why the output could not be written', async () => {
+  const folder = folderWith({ 'a.json': defining(text) });
+  const writeTo = (output: string) => mergeCommand([join(folder, 'a.json')], { output });
+  await expect(writeTo(join(folder, 'new/out.json'))).rejects.toThrow(/the folder .*new does not exist/);
+  await expect(writeTo(folder)).rejects.toThrow("can't be written (illegal operation on a directory)");
+});
+
+it('points to a no-break space in a document that does not parse', async () => {
+  const folder = folderWith({ 'a.yaml': '# Pasted\nopenapi:\u00a03.1.0\npaths: {}\n' });
+  await expect(mergeCommand([join(folder, 'a.yaml')], {})).rejects.toThrow('line 2 has a no-break space');
+});

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import {
   combineRecords,
   distinct,
@@ -39,7 +40,7 @@ export function combineDocuments(
     openapi: '3.1.0',
     info: combineInfo(services, options),
     servers: [{ url: options.serverUrl ?? '/' }],
-    externalDocs: documents.length === 1 ? documents[0]?.externalDocs : undefined,
+    externalDocs: ifShared(documents.map(({ externalDocs }) => externalDocs)),
     tags: unlessEmpty([...tags].map(([name, same]) => ({ ...firstWins(same), name }))),
     paths: {},
     webhooks: unlessEmpty(firstWins(documents.map(({ webhooks }) => webhooks))),
@@ -65,11 +66,21 @@ function combineInfo(services: ServiceDocument[], { title, version }: MergeOptio
   const lines = services.map(
     ({ identifier, document: { info } }) => `- ${identifier}: ${info.title} ${info.version}`,
   );
-  return {
+  const shared = (field: string): unknown =>
+    ifShared(services.map(({ document }) => fieldsOf(document.info)[field]));
+  return withoutUndefined({
     title: title ?? 'Merged API',
     version: version ?? (versions.length === 1 ? versions.join('') : '1.0.0'),
     description: ['Merged from:', '', ...lines].join('\n'),
-  };
+    termsOfService: shared('termsOfService'),
+    contact: shared('contact'),
+    license: shared('license'),
+  });
+}
+
+/** One service's licence or contact must not seem to hold for the others. */
+function ifShared<T>(values: T[]): T | undefined {
+  return values.every((value) => isDeepStrictEqual(value, values[0])) ? values[0] : undefined;
 }
 
 /** Lists and `x-webhooks` add up; otherwise the first service's value stands. */

@@ -104,9 +104,17 @@ function readYaml(text: string, allowance: Allowance): unknown {
     // The message quotes the file, which may be anything that a URL answered; the reason doesn't.
     throw new Defect(
       error.mark ? `line ${error.mark.line + 1}` : '',
-      `not valid YAML or JSON (${error.reason})`,
+      `not valid YAML or JSON (${error.reason})${noBreakSpaceHint(text)}`,
     );
   }
+}
+
+/** Text that was pasted from a web page may have these in its indentation or after a key, where nobody sees them. */
+function noBreakSpaceHint(text: string): string {
+  const at = text.search(/^ *-?\u00a0|:\u00a0/m);
+  if (at === -1) return '';
+  const line = text.slice(0, at).split('\n').length;
+  return `; line ${line} has a no-break space (U+00A0), which may need to be a plain space`;
 }
 
 function tooManyValues(): LimitDefect {
