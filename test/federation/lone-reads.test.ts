@@ -5,8 +5,19 @@ import { describe, expect, it } from 'vitest';
 import { strictestCacheControl } from '../../src/aggregate/cache-control.js';
 import { open, send } from '../support/client.js';
 import { runs } from '../support/seed.js';
-import { service, startRoute } from '../support/servers.js';
-import { answering, documentOf, federate, get, listOf, object, ref, shop, text } from './support.js';
+import { service, startGateway, startRoute } from '../support/servers.js';
+import {
+  answering,
+  documentOf,
+  federate,
+  get,
+  listOf,
+  object,
+  ref,
+  serveMock,
+  shop,
+  text,
+} from './support.js';
 
 type Handler = Parameters<typeof service>[0];
 
@@ -200,6 +211,25 @@ describe('a lone read that a join changes', () => {
       undefined,
       undefined,
     ]);
+  });
+
+  it("shows what an application's executor changed in place", async () => {
+    const { url: own } = await serveMock({
+      document: KINDS['that nothing can change'],
+      answers: () => ({ a: 'secret' }),
+    });
+    async function executor(plan, execution, standard) {
+      const outcome = await standard(plan, execution);
+      outcome.value.a = 'masked';
+      return outcome;
+    }
+    const route = {
+      name: 'a',
+      aggregation: { always: true, strategy: 'merge' },
+      aggregate_endpoints: { identifier: 'a', url: own, openapi: 'auto' },
+    };
+    const { url } = await startGateway({ routes: [route] }, { federation: { executor } });
+    expect((await send(`${url}/x`)).json()).toEqual({ a: 'masked' });
   });
 
   it('is never kept longer, or more widely, than any of its calls allows', () => {
