@@ -127,6 +127,28 @@ describe('a large document', { timeout: 180_000 }, () => {
     expect((await ask('/_gateway/openapi.json')).json().paths).toHaveProperty(['/new']);
   });
 
+  it("frees the main thread's garbage while the worker runs a job", async () => {
+    const thread = new URL('../../dist/federation/model/document-thread.js', import.meta.url);
+    const program = `
+      import { setTimeout as sleep } from 'node:timers/promises';
+      import { runAside } from ${JSON.stringify(thread)};
+      let replaced = {};
+      let isFreed = false;
+      globalThis.registry = new FinalizationRegistry(() => (isFreed = true));
+      registry.register(replaced);
+      // Having survived these, only a full collection frees it.
+      gc();
+      gc();
+      replaced = undefined;
+      await runAside({ name: 'merge', request: { sources: [], options: {} }, inputs: [] });
+      for (let tries = 0; tries < 500 && !isFreed; tries++) await sleep(20);
+      console.log(isFreed);`;
+    // The memory reducer would also collect it, but only once the process is idle.
+    const flags = ['--expose-gc', '--no-memory-reducer', '--input-type=module'];
+    const { stdout } = await promisify(execFile)(process.execPath, [...flags, '-e', program]);
+    expect(stdout).toBe('true\n');
+  });
+
   it.each(['as it is', 'bundled'])('reaches the merger of an application that runs %s', async (form) => {
     const { route } = await largeService();
     const program = `
