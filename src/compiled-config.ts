@@ -13,7 +13,7 @@ export class CompiledConfig {
   readonly table: RouteTable<Route>;
   readonly readClient: ClientReader;
   readonly pollers: Pollers;
-  // Not a Set: under constant adding and deleting, its old tables keep finished requests alive until a full collection.
+  // An array with reused slots. A Set would keep finished requests in memory until the next full garbage collection.
   readonly #underWay: (Socket | undefined)[] = [];
   readonly #freePlaces: number[] = [];
   #onIdle: (() => void) | undefined;

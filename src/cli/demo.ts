@@ -33,7 +33,7 @@ export async function demoCommand(port: number): Promise<void> {
     if ((error as NodeJS.ErrnoException).code !== 'EADDRINUSE') throw error;
     throw new Error(`Port ${port} is taken. Choose another with --port, or with npm: npm start -- --port 0`);
   });
-  // The handlers stay: under npm, Ctrl+C arrives twice, from the terminal and from npm.
+  // The handlers are never removed, because under npm Ctrl+C arrives twice: from the terminal, and from npm.
   const stopped = new Promise((resolve) => SIGNALS.forEach((signal) => process.on(signal, resolve)));
   process.stdout.write(instructionsFor(demo));
   await stopped;

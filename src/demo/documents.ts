@@ -1,6 +1,6 @@
 import type { Fields } from '../openapi/types.js';
 
-// The documents are as loose as the gateway takes them, and nothing in them is written for it.
+// These documents are minimal on purpose, and hold no extension for the gateway.
 
 const text = { type: 'string' };
 

@@ -7,7 +7,7 @@ import { planAnswer } from './plan/planner.js';
 
 export type Merger = (sources: DocumentSource[], options: MergeOptions) => MergedApi;
 
-/** Each gets the standard function last, to wrap it or to ignore it. */
+/** Each override gets the standard function as its last argument, and may call it or not. */
 export interface EngineOverrides {
   merger?: (sources: DocumentSource[], options: MergeOptions, standard: Merger) => MergedApi;
   planner?: (...parameters: [...Parameters<Planner>, standard: Planner]) => ReturnType<Planner>;

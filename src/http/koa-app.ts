@@ -8,7 +8,7 @@ export function createKoaApp(options?: { proxy: boolean }): Koa {
   Object.defineProperty(app.response, 'body', {
     ...standard,
     set(this: BaseResponse, body: unknown) {
-      // Koa listens only once it sends, and a stream that failed before would end the process. It finds the error then.
+      // Koa adds its error listener only when it sends the body. An error before that would end the process.
       if (body instanceof Stream) body.on('error', () => {});
       standard?.set?.call(this, body);
     },

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 
-/** Wraps exact digits on their way through JSON.parse and JSON.stringify. No service can guess it. */
+/** A random prefix that lets a number pass through JSON.parse and JSON.stringify as a string of its digits. */
 export const DIGITS_MARK = randomBytes(9).toString('base64url');
 
 /** A number that JavaScript would not write back with the same digits, such as 9007199254740993 or 1.10. */

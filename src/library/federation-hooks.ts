@@ -51,7 +51,7 @@ interface Outcome {
   readonly value: unknown;
 }
 
-/** Each gets the standard function last, to wrap it or to ignore it. */
+/** Each override gets the standard function as its last argument, and may call it or not. */
 export interface FederationHooks {
   /** Runs whenever one of a route's documents changes. */
   merger?: (

@@ -6,7 +6,7 @@ import type { LocalUsers } from './local-users.js';
 import type { Throttle } from './throttle.js';
 
 const MAX_LENGTH = 1024;
-// Both stay under the throttle's limit, so that right passwords alone never reach it.
+// Attempts count against the throttle while they run, so fewer may run at once than the throttle allows.
 const BCRYPT_RUNS = 2;
 const GRANTS = 8;
 

@@ -11,7 +11,7 @@ const WINDOW_MS = 60_000;
 /** A few long names must not push the counts of others out of memory. */
 const MAX_KEY_LENGTH = 100;
 
-// Providers take many spellings for one name.
+// Providers ignore case, accents and spaces in a name, so `Ada` and `ada ` must share one count.
 function keyOf(ip: string, username: string): string {
   const name = username
     .normalize('NFKD')
@@ -37,7 +37,7 @@ export class Throttle {
     return !this.#unproven.isEmpty && this.#unproven.peek(keyOf(ip, username)) >= MAX_FAILURES;
   }
 
-  /** Runs `check` when `lane` has room, or throws 429. A Refusal from it counts as a failure. */
+  /** Runs `check` when `semaphore` has room, or throws 429. A Refusal from it counts as a failure. */
   async attempt<Result>(
     ip: string,
     username: string,

@@ -8,7 +8,7 @@ export interface Session extends SessionSpan {
   readonly account: Account;
 }
 
-/** When its tokens are due: for a refresh if they can have one, else for the end. */
+/** When its tokens must be refreshed or, without a refresh token, when they expire. */
 export function dueAt({ account: { tokens } }: Session): number {
   return (tokens?.refresh ? tokens.refreshAt : tokens?.expiresAt) ?? Infinity;
 }

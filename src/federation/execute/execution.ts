@@ -10,13 +10,13 @@ export interface Execution {
   /** The client's request, less the controls. */
   readonly request: PartRequest;
   readonly rules: OwnedMergeRules;
-  /** Levels of joins. */
+  /** How many levels of joins may follow one another. */
   readonly maxDepth: number;
   /** `call` refuses any beyond this many. */
   readonly maxCalls: number;
   /** Characters of JSON that joins may add to the answer. */
   readonly maxJoinedSize: number;
-  /** Calls take from it by themselves; copies of their answers must too. */
+  /** `call` charges each response to this budget. Any copy of a response must be charged as well. */
   readonly memory: MemoryBudget;
   /** Holds the endpoint's check, the deadline and `max_calls`. A failure marks the answer incomplete. */
   call(endpoint: string, request: PartRequest): Promise<Part>;

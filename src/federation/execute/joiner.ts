@@ -30,7 +30,7 @@ interface Trial {
   waiting: (() => void)[];
 }
 
-/** A few entities that all name each other multiply at each level, in few calls and few bytes. */
+/** 40 people who are all friends need only 40 calls, but fill 40 times as many places at each level. */
 const MAX_PLACES = 100_000;
 const TRIAL_ROWS = 3;
 
@@ -72,7 +72,7 @@ export class Joiner {
     return completed;
   }
 
-  /** Gives the value to stand at the place: a bare key becomes a stub, which is what the documents promise. */
+  /** Gives the value to stand at the place: a bare key `1` becomes `{id: 1}`, since the schema says object. */
   #visit(value: Json, step: Step, parent: Lineage | undefined, knownKey?: string): Json {
     if (Array.isArray(value)) return value.map((item) => this.#visit(item, step, parent));
     const { entity } = step;

@@ -12,7 +12,7 @@ export interface Offer<Value extends Json = Json> {
 
 export interface OwnedMergeRules extends MergeRules {
   schema: FederatedSchema;
-  /** Hears of each object that is made out of others. */
+  /** Called for each merged object, with the objects that it was made of. */
   onMerged?: (merged: JsonObject, objects: JsonObject[]) => void;
 }
 
@@ -22,7 +22,7 @@ export function mergeOwned(offers: readonly Offer[], rules: OwnedMergeRules, pla
   if (present.length < 2) return present[0]?.value ?? null;
   const declared = present.filter(({ shape }) => shape);
   if (declared.length > 0 && present.every(isObjectOffer)) return mergeProperties(present, rules, place);
-  // The answer as a whole is nobody's property.
+  // A service that declares a property wins it. At the top there is no property, so every service's value counts.
   if (place !== '' && declared.length > 0 && declared.length < present.length) {
     return mergeOwned(declared, rules, place);
   }

@@ -17,7 +17,7 @@ export class Provenance {
     for (const [name, child] of step.children) this.note(ownValue(value, name), child, endpoint);
   }
 
-  /** Rules under which a merged object keeps the senders of those that it is made of. */
+  /** Extends the merge rules, so that a merged object counts as sent by the senders of all its pieces. */
   following(rules: OwnedMergeRules): OwnedMergeRules {
     const onMerged = (merged: JsonObject, objects: JsonObject[]): void => {
       const senders = objects.flatMap((object) => this.#senders.get(object) ?? []);
@@ -33,7 +33,7 @@ export class Provenance {
     const senders = this.#senders.get(object);
     for (const { owner, wanted } of step.fetches) {
       const isSender = senders?.includes(owner.endpoint) === true;
-      // What an owner leaves out it doesn't have, unless its own schema says that it must.
+      // If an owner sent the object without an optional property, asking again would not bring that property.
       const lacks = (name: string): boolean =>
         !Object.hasOwn(object, name) && (!isSender || owner.shape.required.includes(name));
       if (isBare) owners.others.push(owner);

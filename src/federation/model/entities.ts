@@ -15,7 +15,7 @@ export interface Entity {
 
 export interface Owner extends Source {
   readonly shape: Shape;
-  /** The operations behind `get` and `batch`. What they answer is all that this service has. */
+  /** The operations behind `get` and `batch`. An entity that came from one of them is not fetched from this owner again. */
   readonly byKey: FederatedOperation;
   readonly byKeys: FederatedOperation | undefined;
   /** The parameter of `byKey` is known to be the key. In `/counts/by-name/{name}` that is only assumed. */

@@ -98,7 +98,7 @@ export function readOperations({ document, services }: MergedApi): Map<string, F
           },
         ];
       });
-      // Uniting may spell a schema out, and its name is what makes it an entity.
+      // The merged document may inline a `$ref` while uniting responses, and an entity is known only by that name.
       const isAgreed = schemas.every((schema) => isDeepStrictEqual(schema, schemas[0]));
       const schema = isAgreed ? schemas[0] : jsonSchemaIn(successContent(merged, mergedLookup));
       const federated = {

@@ -27,7 +27,7 @@ export interface Step {
   readonly takesSiblingKey: boolean;
   /** The owners that may be asked, each with the properties that are wanted of it. */
   readonly fetches: readonly { readonly owner: Owner; readonly wanted: readonly string[] }[];
-  /** The client named this place, so it is filled in even where it repeats a value that holds it. */
+  /** `include` or `fields` reaches this place, so it is filled in even in a cycle, as in a friend's friend who is oneself. */
   readonly isNamed: boolean;
   /** `include` names this place. */
   readonly isIncluded: boolean;

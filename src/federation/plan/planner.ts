@@ -49,7 +49,7 @@ export const planAnswer: Planner = (request) => {
 function neededCalls({ schema }: PlanRequest, calls: Plan['calls'], selection: Selection): Plan['calls'] {
   const key = keyOf(schema, selection.shape);
   const needed = calls.filter(({ shape }) => hasWanted(shape, selection, key));
-  // Someone must still say whether the thing exists.
+  // Even if no service has a wanted property, they are called, so that a missing thing still gives 404.
   if (needed.length === 0) return calls;
   const hasKey = ({ shape }: Plan['calls'][number]): boolean => shape?.properties.has(key ?? '') ?? false;
   // Every service may repeat the key, which is no reason to call more than one of them.

@@ -29,7 +29,7 @@ export const GATEWAY_PROBLEM: Response = {
   },
 };
 
-/** The controls. One is required where the route's default would not give the documented answer. */
+/** The `X-Aggregator-*` headers. One is marked required if a request without it would not get the documented response. */
 export function controlParameters(route: RouteSettings, needsOneTarget: string[] | undefined): Parameter[] {
   const { always, strategy } = route.aggregation;
   const identifiers = route.aggregate_endpoints.map(({ identifier }) => identifier).join(', ');

@@ -5,7 +5,7 @@ import type { Schema } from '../../openapi/types.js';
 import type { FederatedSchema } from '../model/schema.js';
 import type { Link } from '../model/source.js';
 
-/** An answer's schema with each join's `into`. The schemas on the way are spelled out: others use them too. */
+/** An answer's schema with each join's `into`. Named schemas on the way are inlined, since other operations share them. */
 export function withLinks(answer: Schema, links: readonly Link[], { api, paths }: FederatedSchema): Schema {
   const lookup = lookupIn(api.document);
 

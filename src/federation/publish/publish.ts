@@ -24,7 +24,7 @@ import { JoinedSchemas } from './relations.js';
 import { relaxSchema, rewriteComponents } from './relax.js';
 import { withLogin } from './security.js';
 
-/** The merged document as one route serves it: only what can be reached, with the controls, true of the answers. */
+/** The merged document for one route: the operations that it serves, with the gateway's parameters and joined schemas. */
 export function publish(
   schema: FederatedSchema,
   route: RouteSettings,

@@ -25,7 +25,7 @@ export function relaxSchema(schema: Schema, isWhole = false): Schema {
     const isUntrue = (keyword: string): boolean =>
       (DEMANDS.test(keyword) && (!isWhole || keyword === 'maxProperties')) ||
       (CLOSERS.test(keyword) && node[keyword] === false) ||
-      // Below these, a demand that is dropped would forbid more and not less.
+      // Inside `not` or `if`, dropping a `required` would make the schema stricter, so these keywords go altogether.
       (/^(not|if|then|else)$/.test(keyword) && !isScalar);
     const { oneOf, ...rest } = pick(node, (keyword) => !isUntrue(keyword)) as Schema;
     if (!oneOf) return rest;
