@@ -30,6 +30,8 @@ export interface Shape {
 export type ShapeReader = (schema: Schema, scope: string) => Shape;
 
 const MAX_LIST_NESTING = 8;
+const NO_PROPERTIES: ReadonlyMap<string, Shape> = new Map();
+const NO_NAMES: readonly string[] = [];
 
 /** Properties are read when first used, and equal schemas share a shape, so recursive schemas end. */
 export function createShapeReader(lookup: Lookup): ShapeReader {
@@ -69,8 +71,7 @@ export function createShapeReader(lookup: Lookup): ShapeReader {
     const innerScope =
       name ?? ([...names, ...choices.flatMap(({ written }) => namesIn(written))].join('|') || scope);
     const format = scalars[0]?.format;
-    let properties: Map<string, Shape> | undefined;
-    return {
+    const shape: Shape = {
       name,
       identity: name ?? `#${known.size}`,
       schema,
@@ -81,7 +82,14 @@ export function createShapeReader(lookup: Lookup): ShapeReader {
       isEnum: scalars.some((flat) => flat.enum !== undefined || flat.const !== undefined),
       isOpen: flats.some(isOpen),
       markedKey: typeof markedKey === 'string' ? markedKey : undefined,
-      required: sole?.flat.required ?? [],
+      required: sole?.flat.required ?? NO_NAMES,
+      properties: NO_PROPERTIES,
+    };
+    // Most shapes of a large document are scalars, and a getter and a map for each would take much memory.
+    if (shape.isScalar) return shape;
+    let properties: Map<string, Shape> | undefined;
+    return {
+      ...shape,
       get properties() {
         return (properties ??= new Map(
           flats
