@@ -8,6 +8,7 @@ import {
   type ServerHttp2Stream,
 } from 'node:http2';
 import type { Socket } from 'node:net';
+import { constants as system } from 'node:os';
 import { continueOnRead } from '../../http/body.js';
 import { faultOf, StreamRequest, StreamSocket, type Endpoints } from './request.js';
 import { StreamResponse } from './response.js';
@@ -30,6 +31,16 @@ const STREAM_WINDOW_BYTES = 256 * 1024;
 /** How long a client has to finish its request after the whole response was sent, or to leave after GOAWAY. */
 const GRACE_MS = 1000;
 const LAST_STREAM_ID = 2 ** 31 - 1;
+const RESET_CHECK_MS = 1000;
+
+/**
+ * If a client resets its connection while a write is waiting, Node's HTTP/2 over TLS neither reads again nor reports
+ * the error. So the system is asked, through the handle, because `remoteAddress` keeps its first answer.
+ */
+function isDisconnected(socket: Socket): boolean {
+  const { _handle: handle } = socket as { _handle?: { getpeername?: (address: object) => number } | null };
+  return handle?.getpeername?.({}) === -system.errno.ENOTCONN;
+}
 
 /** One HTTP/2 connection: it hands each stream on as a request, and holds the client to the limits. */
 class Connection {
@@ -55,7 +66,13 @@ class Connection {
     this.#idle = this.#closeIfIdleAfter(limits.headersTimeout);
     session.setLocalWindowSize(4 * STREAM_WINDOW_BYTES);
     session.on('stream', (stream, headers) => this.#serve(stream, headers));
-    socket.once('close', () => clearTimeout(this.#idle));
+    const resetCheck = setInterval(() => {
+      if (this.#openStreams > 0 && isDisconnected(socket)) socket.destroy();
+    }, RESET_CHECK_MS).unref();
+    socket.once('close', () => {
+      clearTimeout(this.#idle);
+      clearInterval(resetCheck);
+    });
   }
 
   /** RFC 9113, 6.8: a first GOAWAY warns the client, so that requests already on their way are still served. */
