@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const ROOT = fileURLToPath(new URL('..', import.meta.url));
-const MODULES = ['http/view-files.js', 'graphql/graphiql-files.js'];
+const MODULES = ['http/view-files.js', 'graphql/graphiql-files.js', 'federation/publish/swagger-ui-files.js'];
 const BROWSER_PACKAGES = ['graphiql', 'graphql', 'react', 'react-dom'];
 
 for (const name of MODULES) {
@@ -40,4 +40,11 @@ writeFileSync(
       'Apache License 2.0 and the SIL Open Font License 1.1.\n',
     ...licences.values(),
   ].join(`\n${'-'.repeat(80)}\n\n`),
+);
+
+writeFileSync(
+  join(ROOT, 'dist/federation/publish/swagger-ui-licenses.txt'),
+  ['NOTICE', 'LICENSE', 'swagger-ui-bundle.js.LICENSE.txt']
+    .map((file) => readFileSync(createRequire(ROOT).resolve(`swagger-ui-dist/${file}`), 'utf8'))
+    .join('\n'),
 );

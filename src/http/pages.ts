@@ -1,10 +1,7 @@
 import { createHash } from 'node:crypto';
-import { readFile } from 'node:fs/promises';
-import { createRequire } from 'node:module';
-import { extname, resolve } from 'node:path';
+import { extname } from 'node:path';
 import type { Context } from 'koa';
 import { setCompressedBody } from './compress.js';
-import { HttpProblem } from './problem.js';
 import { VIEW_FILES } from './view-files.js';
 
 /** Text that is already HTML. Anything else put into a page is escaped. */
@@ -91,23 +88,17 @@ export function wantsHtml(ctx: Context): boolean {
 
 export type Asset = (ctx: Context) => Promise<void>;
 
-/** A file for browsers: `views/…`, or a file of a dependency, as `package/file`. */
+/** A file in views/. */
 export function asset(file: string): Asset {
-  return file.startsWith('views/')
-    ? textAsset(extname(file), readView(file.slice('views/'.length)))
-    : lazyAsset(extname(file), () => readPackageFile(file));
+  return textAsset(extname(file), readView(file));
 }
 
-/** `type` is a file extension. */
-export function textAsset(type: string, text: string): Asset {
-  return lazyAsset(type, () => Promise.resolve(Buffer.from(text)));
-}
-
-function lazyAsset(type: string, load: () => Promise<Buffer>): Asset {
+/** `type` is a file extension. A function is called when the file is first asked for. */
+export function textAsset(type: string, text: string | (() => Promise<string>)): Asset {
   let loaded: { bytes: Buffer; etag: string } | undefined;
   return async (ctx) => {
     if (!loaded) {
-      const bytes = await load();
+      const bytes = Buffer.from(typeof text === 'string' ? text : await text());
       loaded = { bytes, etag: `W/"${createHash('sha256').update(bytes).digest('base64url')}"` };
     }
     ctx.status = 200;
@@ -116,15 +107,4 @@ function lazyAsset(type: string, load: () => Promise<Buffer>): Asset {
     if (ctx.fresh) ctx.status = 304;
     else await setCompressedBody(ctx, loaded.bytes);
   };
-}
-
-async function readPackageFile(file: string): Promise<Buffer> {
-  // A CommonJS bundle has no `import.meta.url`, so the search starts at the application's own script.
-  const from = (import.meta.url as string | undefined) ?? resolve(process.argv[1] ?? 'index.js');
-  try {
-    return await readFile(createRequire(from).resolve(file));
-  } catch (cause) {
-    if ((cause as NodeJS.ErrnoException).code !== 'MODULE_NOT_FOUND') throw cause;
-    throw new HttpProblem(500, `${file} is missing. Install its package beside the application.`, { cause });
-  }
 }

@@ -1,6 +1,5 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { hashSync } from 'bcryptjs';
 import { build } from 'esbuild';
@@ -66,20 +65,11 @@ describe('an application that is bundled with esbuild', () => {
       expect((await open('/graphql?playground=app.js')).text).toContain('GraphiQL');
       expect((await open('/graphql?query={totalLikes}')).json()).toEqual({ data: { totalLikes: 60 } });
       expect(Object.keys((await open('/api/_gateway/openapi.json')).json().paths)).toEqual(['/users']);
-      for (const path of ['status', 'docs', 'docs/page.js'])
+      for (const path of ['status', 'docs', 'docs/page.js', 'docs/swagger-ui.js'])
         expect((await open(`/api/_gateway/${path}`)).status).toBe(200);
       const request = { method: 'POST', auth: 'ada:secret', headers: { 'content-type': 'application/json' } };
       expect((await send(`${url}/own/things`, { ...request, body: '{}' })).status).toBe(400);
       expect((await send(`${url}/own/things`, { ...request, body: '{"name":1}' })).status).toBe(201);
-
-      const swagger = '/api/_gateway/docs/swagger-ui.js';
-      expect(await open(swagger)).toMatchObject({
-        status: 500,
-        text: expect.stringContaining('swagger-ui-dist'),
-      });
-      mkdirSync(join(cwd, 'node_modules'));
-      symlinkSync(join(ROOT, 'node_modules/swagger-ui-dist'), join(cwd, 'node_modules/swagger-ui-dist'));
-      expect((await open(swagger)).status).toBe(200);
     },
   );
 });

@@ -91,17 +91,12 @@ describe.runIf(IS_WANTED)('the package', { timeout: SLOW_MS }, () => {
       await run(project, 'npm', 'install', source === 'git' ? url : tarball);
     }, SLOW_MS);
 
-    it('takes under 100 MB, and reports to nobody', async ({ annotate }) => {
+    it('takes under 100 MB, and runs no install script', async ({ annotate }) => {
       const kilobytes = Number.parseInt(await run(project, 'du', '-sk', 'node_modules'));
       await annotate(`node_modules takes ${kilobytes} KiB`);
       expect(kilobytes).toBeLessThan(MAX_KILOBYTES);
       const { packages } = JSON.parse(readFileSync(join(project, 'package-lock.json'), 'utf8'));
-      expect(Object.keys(packages).filter((name) => packages[name].hasInstallScript)).toEqual([
-        'node_modules/@scarf/scarf',
-      ]);
-      // Swagger UI brings that script, which sends nothing when a package above it says so.
-      const manifest = JSON.parse(readFileSync(join(project, 'node_modules/meldgate/package.json'), 'utf8'));
-      expect(manifest.scarfSettings).toEqual({ enabled: false });
+      expect(Object.keys(packages).filter((name) => packages[name].hasInstallScript)).toEqual([]);
     });
 
     it('has source maps and its manual', () => {

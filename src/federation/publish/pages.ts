@@ -3,7 +3,7 @@ import type { RouteSettings } from '../../config/schema/route.js';
 import { setCompressedBody } from '../../http/compress.js';
 import type { Exchange } from '../../http/exchange.js';
 import type { OwnRouter } from '../../http/own-routes.js';
-import { asset, view } from '../../http/pages.js';
+import { asset, textAsset, view } from '../../http/pages.js';
 import { HttpProblem } from '../../http/problem.js';
 import type { WrittenDocument } from '../model/document-jobs.js';
 import { unpack } from '../model/document-parcel.js';
@@ -13,11 +13,14 @@ import { runAside, runHere } from '../model/document-thread.js';
 const docsPage = view('docs.html');
 const docsOption = view('docs-option.html');
 
+const swaggerUi = (file: 'script' | 'style') => async (): Promise<string> =>
+  (await import('./swagger-ui-files.js')).SWAGGER_UI_FILES[file];
+
 const ASSETS = {
-  'swagger-ui.js': asset('swagger-ui-dist/swagger-ui-bundle.js'),
-  'swagger-ui.css': asset('swagger-ui-dist/swagger-ui.css'),
-  'page.js': asset('views/docs.js'),
-  'page.css': asset('views/docs.css'),
+  'swagger-ui.js': textAsset('.js', swaggerUi('script')),
+  'swagger-ui.css': textAsset('.css', swaggerUi('style')),
+  'page.js': asset('docs.js'),
+  'page.css': asset('docs.css'),
 };
 
 // Descriptions are the services' own text: they can run no script and load nothing from elsewhere.
