@@ -214,8 +214,9 @@ describe.each([
       await page.locator('#node-dialog-login-username').fill('red');
       await page.locator('#node-dialog-login-password').fill(ADA.password);
       await page.locator('#node-dialog-login-submit').click();
+      // The first flow's tab appears once the flows are loaded. A tab added before that would not be deployed.
+      await page.locator('#red-ui-workspace-tabs .red-ui-tab').first().waitFor();
       await page.locator('#red-ui-loading-progress').waitFor({ state: 'hidden' });
-      await page.locator('.red-ui-tab').first().waitFor();
       await page.locator('.red-ui-tabs-add a').first().click();
       await page.locator('#red-ui-header-button-deploy').click();
       await page.getByText('Successfully deployed').waitFor();
