@@ -57,9 +57,10 @@ describe('check', () => {
     const cwd = folderWith({
       'config.yml': JSON.stringify({ server: { listen: ':0', session_key: 'k'.repeat(32) }, routes }),
     });
-    expect((await run(['check'], { cwd })).stderr).toMatch(
-      /^warning: \S+ routes\[0\].auth.oidc.scopes: are only asked for.*\n$/,
-    );
+    expect((await run(['check'], { cwd })).stderr.trimEnd().split('\n')).toEqual([
+      expect.stringMatching(/^warning: \S+ routes\[0\].auth.oidc: .*oidc.scopes are only asked for/),
+      expect.stringMatching(/^warning: \S+ routes\[1\].auth.oidc: .*scopes alone may keep nobody out/),
+    ]);
   });
 
   it('warns of a short session key, and takes $PORT for the address', async () => {
