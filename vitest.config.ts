@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
 /** These start processes by the dozen, fill the heap, or wait for timers. */
@@ -27,6 +28,8 @@ export default defineConfig(({ mode }) => ({
         },
       },
     ],
+    // Many tests wait for other processes, so two cores are better used by two workers than by vitest's one.
+    maxWorkers: Math.max(2, availableParallelism() - 1),
     globalSetup: ['test/support/fresh-build.ts'],
     coverage: { include: ['src/**'], reporter: ['text-summary', 'html'] },
     setupFiles: ['test/support/seed.ts'],
