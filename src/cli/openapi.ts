@@ -90,7 +90,7 @@ export async function dumpCommand({ config, route: name, output }: DumpOptions):
 export async function loadRoute(route: RouteSettings): Promise<FederatedSchema> {
   const { log, flush } = new LogWriter({ level: 'warn', in_json: false, no_color: true }, process.stderr);
   const outbound = new Outbound(route, { log, observers: [], callHooks: [], handlers: new Map() });
-  // Documents are fetched by the gateway itself, and there is no caller for a gate to check.
+  // Documents are fetched by the gateway itself, so there is no caller to check.
   const endpoints = openEndpoints(route, outbound, () => undefined);
   const documents = new DocumentStore(route, { endpoints, web: outbound.web, log, merger: mergeDocuments });
   try {
