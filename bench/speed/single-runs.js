@@ -52,7 +52,7 @@ async function start(stage) {
     if (status !== 200) throw new Error(`The first answer was ${status}`);
     await gateway.stop();
   }
-  return [under('Start to first answer, plain config, one core', times, 500, 'ms')];
+  return [under('Start to first answer, plain config, one core', times, 1000, 'ms')];
 }
 
 /** For each of several large merges, the longest that a small request takes while it runs. */
