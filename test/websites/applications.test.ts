@@ -214,12 +214,14 @@ describe.each([
       await page.locator('#node-dialog-login-username').fill('red');
       await page.locator('#node-dialog-login-password').fill(ADA.password);
       await page.locator('#node-dialog-login-submit').click();
-      // The first flow's tab appears once the flows are loaded. A tab added before that would not be deployed.
-      await page.locator('#red-ui-workspace-tabs .red-ui-tab').first().waitFor();
+      const tabs = page.locator('#red-ui-workspace-tabs .red-ui-tab');
+      await tabs.first().waitFor();
       await page.locator('#red-ui-loading-progress').waitFor({ state: 'hidden' });
-      await page.locator('.red-ui-tabs-add a').first().click();
-      await page.locator('#red-ui-header-button-deploy').click();
-      await page.getByText('Successfully deployed').waitFor();
+      await page.locator('#red-ui-workspace .red-ui-tab-button.red-ui-tabs-add a').click();
+      await tabs.nth(1).waitFor();
+      const deploy = page.locator('#red-ui-header-button-deploy:not(.disabled)');
+      const [deployed] = await Promise.all([page.waitForResponse(`${site}/flows`), deploy.click()]);
+      expect(deployed.status()).toBe(200);
       expect([JSON.parse(readFileSync(join(folder, 'flows.json'), 'utf8')).length, strays]).toEqual([2, []]);
     });
   });
