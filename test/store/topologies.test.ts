@@ -1,4 +1,4 @@
-import { expect, it } from 'vitest';
+import { expect, it, vi } from 'vitest';
 import { StoreDown } from '../../src/store/store.js';
 import { ALICE, logIn, postForm, startGuarded, times } from '../auth/setup.js';
 import { describeWith } from '../support/needs.js';
@@ -10,6 +10,13 @@ async function startReplicas(store: string) {
   const replicas = await times(2, () => startGuarded({ basic_auth: [ALICE] }, {}, { store }));
   for (const { url } of replicas) await expect.poll(() => logIn(url), SOON).toBeDefined();
   return replicas;
+}
+
+/** A failover may drop the connection more than once. Only a 503 is asked again, so a wrong 200 still fails. */
+async function settledStatus(gateway, cookie) {
+  const status = await gateway.status('/', cookie);
+  expect(status).not.toBe(503);
+  return status;
 }
 
 /** Why the log says that the store at `location` is down. */
@@ -56,9 +63,9 @@ describeWith(['redis'], 'Redis Sentinel', () => {
     await expect.poll(() => b.status('/', kept), SOON).toBe(503);
     for (const gateway of [a, b]) {
       await expect.poll(() => gateway.status('/', kept), { timeout: 40_000 }).toBe(200);
-      expect(await gateway.status('/', ended)).toBe(401);
+      expect(await vi.waitFor(() => settledStatus(gateway, ended), SOON)).toBe(401);
     }
-    expect(await a.status('/', await logIn(b.url))).toBe(200);
+    await expect.poll(async () => a.status('/', await logIn(b.url)), SOON).toBe(200);
   }, 90_000);
 
   it('leaves a primary that is replaced while it still runs', async () => {
