@@ -93,12 +93,12 @@ export function asset(file: string): Asset {
   return textAsset(extname(file), readView(file));
 }
 
-/** `type` is a file extension. A function is called when the file is first asked for. */
-export function textAsset(type: string, text: string | (() => Promise<string>)): Asset {
+/** `type` is a file extension. */
+export function textAsset(type: string, text: string): Asset {
   let loaded: { bytes: Buffer; etag: string } | undefined;
   return async (ctx) => {
     if (!loaded) {
-      const bytes = Buffer.from(typeof text === 'string' ? text : await text());
+      const bytes = Buffer.from(text);
       loaded = { bytes, etag: `W/"${createHash('sha256').update(bytes).digest('base64url')}"` };
     }
     ctx.status = 200;

@@ -174,6 +174,7 @@ it('imports no module once it serves', async () => {
     expect(login.status).toBe(303);
   }
   expect((await send(`${url}/_gateway/status`)).status).toBe(200);
+  expect((await send(`${url}/rest/_gateway/docs/swagger-ui.js`)).status).toBe(200);
   expect((await send(`http://127.0.0.1:${adminPort}/metrics`)).status).toBe(200);
   expect([atStart.includes('/gateway.js'), imports().slice(atStart.length)]).toEqual([true, '']);
 });

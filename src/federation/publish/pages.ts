@@ -9,16 +9,14 @@ import type { WrittenDocument } from '../model/document-jobs.js';
 import { unpack } from '../model/document-parcel.js';
 import type { DocumentStore, StoredSnapshot } from '../model/document-store.js';
 import { runAside, runHere } from '../model/document-thread.js';
+import { SWAGGER_UI_FILES } from './swagger-ui-files.js';
 
 const docsPage = view('docs.html');
 const docsOption = view('docs-option.html');
 
-const swaggerUi = (file: 'script' | 'style') => async (): Promise<string> =>
-  (await import('./swagger-ui-files.js')).SWAGGER_UI_FILES[file];
-
 const ASSETS = {
-  'swagger-ui.js': textAsset('.js', swaggerUi('script')),
-  'swagger-ui.css': textAsset('.css', swaggerUi('style')),
+  'swagger-ui.js': textAsset('.js', SWAGGER_UI_FILES.script),
+  'swagger-ui.css': textAsset('.css', SWAGGER_UI_FILES.style),
   'page.js': asset('docs.js'),
   'page.css': asset('docs.css'),
 };
