@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { program } from 'commander';
-import { positiveInteger, runToExit } from './rig/command.js';
+import { parseWithRounds, runToExit } from './rig/command.js';
 import { describeMachine, markdownTable, median, medianWithRange, verdict } from './rig/figures.js';
 import { statusOf } from './rig/gateway.js';
 import { requirePrograms } from './rig/rig.js';
@@ -18,15 +18,10 @@ const ALLOW = {
   claims: { groups: ['ops', GROUPS.at(-1)] },
 };
 
-const options = program
+program
   .name('node bench/allow.js')
-  .description('Compares a login cookie with and without allow and a shared session. Build first.')
-  .option('--rounds <count>', 'interleaved rounds', positiveInteger, 9)
-  .option('--seconds <count>', 'the length of one case in one round', positiveInteger, 3)
-  .option('--warm-up <seconds>', 'the first warm-up of one case', positiveInteger, 8)
-  .option('--lead-in <seconds>', 'the warm-up before each turn', positiveInteger, 2)
-  .parse()
-  .opts();
+  .description('Compares a login cookie with and without allow and a shared session. Build first.');
+const options = parseWithRounds(program, 9);
 
 /** A token endpoint that signs in anyone, as `<name>@corp.example`. Only "outsider" is in no group. */
 async function startTokenEndpoint({ issuer }) {

@@ -1,12 +1,11 @@
 import { resolve } from 'node:path';
 import { program } from 'commander';
-import { runToExit } from '../rig/command.js';
+import { parseWithRounds, runToExit } from '../rig/command.js';
 import { describeMachine, markdownTable, median, medianWithRange, verdict } from '../rig/figures.js';
 import { requirePrograms } from '../rig/rig.js';
 import { CASES } from '../speed/cases.js';
 import { runRounds } from '../speed/rounds.js';
 import { setStage } from '../speed/stage.js';
-import { parseWithRounds } from './options.js';
 
 const MAX_LOSS_PERCENT = 3;
 

@@ -1,12 +1,11 @@
 import { program } from 'commander';
 import { generate } from 'selfsigned';
-import { progress, runToExit } from '../rig/command.js';
+import { parseWithRounds, progress, runToExit } from '../rig/command.js';
 import { describeMachine, markdownTable, medianWithRange } from '../rig/figures.js';
 import { cpuSeconds } from '../rig/proc.js';
 import { requirePrograms } from '../rig/rig.js';
 import { CASES } from '../speed/cases.js';
 import { setStage } from '../speed/stage.js';
-import { parseWithRounds } from './options.js';
 
 program
   .name('node bench/websites/http2.js')

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import type { Identity, User } from '../http/exchange.js';
-import { headerText } from '../upstream/header-rules.js';
+import { headerList, headerText } from '../upstream/header-rules.js';
 import { withoutUnverifiedEmail } from './jwt/claims.js';
 
 /** An identity, and the time up to which it holds without another check, in milliseconds since 1970. */
@@ -13,7 +13,7 @@ export interface Verified {
 export function identityOf(user: User, facts?: Pick<Identity, 'isListed' | 'unknownClaims'>): Identity {
   const headers: Record<string, string> = {
     'x-aggregator-username': headerText(user.username),
-    'x-aggregator-scopes': user.scopes.map((scope) => headerText(scope).replaceAll(',', '%2C')).join(','),
+    'x-aggregator-scopes': headerList(user.scopes),
   };
   if (user.token) headers.authorization = `Bearer ${user.token}`;
   const claims = Object.freeze(withoutUnverifiedEmail(user.claims));

@@ -1,4 +1,4 @@
-import { callerNameOf, parseTemplate } from './placeholders.js';
+import { callerNameOf, placeholdersIn } from './placeholders.js';
 
 /** Where a placeholder in a composite's part gets its value. */
 export type Origin =
@@ -22,8 +22,6 @@ export function originOf(placeholder: string, path: string, parts: readonly stri
 
 /** The parts whose answers a part's `get` reads. */
 export function dependenciesOf(get: string, path: string, parts: readonly string[]): string[] {
-  const origins = parseTemplate(get).flatMap((piece) =>
-    typeof piece === 'string' ? [] : (originOf(piece.name, path, parts) ?? []),
-  );
+  const origins = placeholdersIn(get).flatMap((name) => originOf(name, path, parts) ?? []);
   return [...new Set(origins.filter(({ from }) => from === 'part').map(({ name }) => name))];
 }

@@ -97,6 +97,10 @@ export const hostPattern = text.regex(
   'must be a host such as example.com, *.example.com or **.example.com, without a scheme or path',
 );
 
+export function isEveryHost(pattern: string): boolean {
+  return pattern === '*' || pattern === '**';
+}
+
 /** Whether an entry of `cors.origins` takes any site. */
 export function isEveryOrigin(origin: string): boolean {
   return /^(?:https?:\/\/)?\*+(?::\d+)?\/?$/i.test(origin);

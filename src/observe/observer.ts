@@ -59,3 +59,8 @@ export interface Observer {
   /** After the last request: hands over what is still held. */
   close?(): Promise<void>;
 }
+
+/** The path for a log or a trace. The query is left out: it may hold a code or a key. */
+export function pathOf(request: IncomingMessage): string | undefined {
+  return request.url?.replace(/^\w+:\/\/[^/?]*|\?.*/gs, '');
+}

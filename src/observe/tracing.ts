@@ -16,7 +16,7 @@ import {
   type Tracer,
 } from 'otel-api-1.4';
 import { splitHost } from '../routing/hosts.js';
-import type { Observer, RequestRecord } from './observer.js';
+import { pathOf, type Observer, type RequestRecord } from './observer.js';
 
 /** Where spans go, and how their context travels in headers. */
 export interface TraceSink {
@@ -125,7 +125,7 @@ function requestAttributes({ request, exchange, route, id }: RequestRecord): Att
   const client = exchange?.client;
   const host = client && splitHost(client.host, client.protocol === 'https' ? '443' : '80');
   return {
-    'url.path': request.url?.replace(/^\w+:\/\/[^/?]*|\?.*/gs, ''),
+    'url.path': pathOf(request),
     'url.scheme': client?.protocol ?? ('encrypted' in request.socket ? 'https' : 'http'),
     'http.route': exchange && `${exchange.prefix}/*`,
     'server.address': host?.name,

@@ -1,4 +1,5 @@
 import { domainToASCII } from 'node:url';
+import { isEveryHost } from '../config/values.js';
 
 export interface Host {
   /** In lower case, without a last dot; an IPv6 address keeps its brackets. */
@@ -17,10 +18,6 @@ export function splitHost(authority: string, defaultPort = ''): Host {
     name: name.endsWith('.') ? name.slice(0, -1) : name,
     port: port ? String(Number(port)) : defaultPort,
   };
-}
-
-export function isEveryHost(pattern: string): boolean {
-  return pattern === '*' || pattern === '**';
 }
 
 const SYNTAX: Record<string, string> = {

@@ -1,8 +1,9 @@
 import { unescape } from 'node:querystring';
 import type { RouteSettings } from '../config/schema/route.js';
+import { isEveryHost } from '../config/values.js';
 import { OWN_PATH } from '../http/own-routes.js';
 import { HttpProblem } from '../http/problem.js';
-import { compileHost, isEveryHost, type Host, type HostTest } from './hosts.js';
+import { compileHost, type Host, type HostTest } from './hosts.js';
 import { escapeUnprintable, foldCase, readingsOf } from './paths.js';
 
 interface Routable {
@@ -27,7 +28,7 @@ export function prefixOf({ path }: RouteSettings): string {
   return escapeUnprintable(path.replace(/\/+$/, ''));
 }
 
-function isUnder(prefix: string, path: string): boolean {
+export function isUnder(prefix: string, path: string): boolean {
   return path.startsWith(prefix) && (path.length === prefix.length || path[prefix.length] === '/');
 }
 

@@ -10,6 +10,10 @@ export function headerText(text: string): string {
   return text.replaceAll(/[^\x20-\x24\x26-\x7e]+|^ | $/g, (odd) => encodeURIComponent(odd.toWellFormed()));
 }
 
+export function headerList(items: readonly string[]): string {
+  return items.map((item) => headerText(item).replaceAll(',', '%2C')).join(',');
+}
+
 /** Undefined when the header is to be removed: the rule is empty, or names a claim that the caller lacks. */
 function fill(template: readonly TemplatePiece[], user: User | undefined): string | undefined {
   let text = '';
@@ -20,10 +24,7 @@ function fill(template: readonly TemplatePiece[], user: User | undefined): strin
     }
     const value = callerValue(user, callerNameOf(piece.name) ?? '');
     if (value === undefined) return undefined;
-    text +=
-      typeof value === 'string'
-        ? headerText(value)
-        : value.map((item) => headerText(item).replaceAll(',', '%2C')).join(',');
+    text += typeof value === 'string' ? headerText(value) : headerList(value);
   }
   return text || undefined;
 }

@@ -5,7 +5,7 @@ import { OWN_PATH } from '../../http/own-routes.js';
 import { HttpProblem } from '../../http/problem.js';
 import { splitHost, type Host } from '../../routing/hosts.js';
 import { canonicalPath, escapeHighBytes, foldCase, readingsOf } from '../../routing/paths.js';
-import type { RouteTable } from '../../routing/table.js';
+import { isUnder, type RouteTable } from '../../routing/table.js';
 import { forwardAuthHeaders } from '../../upstream/header-rules.js';
 import { methodOverrides, type AccessPolicy } from '../policy/access-policy.js';
 import type { Requirement } from '../policy/conditions.js';
@@ -75,10 +75,6 @@ export function forwardedRequirement(
   policy: AccessPolicy,
 ): Requirement {
   return policy.requirementOfAny(methods, path === undefined ? undefined : pathsOf(exchange, path));
-}
-
-function isUnder(prefix: string, path: string): boolean {
-  return `${path}/`.startsWith(`${prefix}/`);
 }
 
 /** The routes that may take the request on this host: one, unless something about the request is unclear. */

@@ -1,10 +1,10 @@
 import { isIP } from 'node:net';
 import type { RouteSettings } from '../../config/schema/route.js';
-import { isEveryOrigin } from '../../config/values.js';
+import { isEveryHost, isEveryOrigin } from '../../config/values.js';
 import type { Exchange } from '../../http/exchange.js';
 import { HttpProblem } from '../../http/problem.js';
 import type { Log } from '../../observe/log.js';
-import { compileOrigins, isEveryHost, splitHost } from '../../routing/hosts.js';
+import { compileOrigins, splitHost } from '../../routing/hosts.js';
 
 const ORIGIN = /^https?:\/\/(?:[\w.~-]+|\[[\da-f:.]+\])(?::\d{1,5})?$/i;
 const MAX_LOGGED_LENGTH = 200;

@@ -1,13 +1,10 @@
 import picomatch from 'picomatch';
 import type { RouteSettings } from '../schema/route.js';
+import { isEveryHost } from '../values.js';
 import type { Problems } from './draft.js';
 
 function prefixOf({ path }: RouteSettings): string {
   return path.replace(/\/*$/, '/');
-}
-
-function isEveryHost(pattern: string): boolean {
-  return pattern === '*' || pattern === '**';
 }
 
 function hostsOverlap(a: string, b: string): boolean {
