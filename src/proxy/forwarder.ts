@@ -17,7 +17,6 @@ export interface Proxied {
   reply: StreamedAnswer;
   /** As the client would get them. */
   headers: HeaderMap;
-  service: Service;
 }
 
 /** `headers` replace the outgoing ones of the same names, and an undefined one removes it. */
@@ -47,7 +46,7 @@ export class Forwarder {
         }),
       );
     }
-    this.send(exchange, this.#proxied(exchange, service, await service.stream(call)));
+    this.send(exchange, this.#proxied(exchange, await service.stream(call)));
   }
 
   /** The first half of `forward`, for a caller that looks at the response first. It resolves once the headers are in. */
@@ -56,7 +55,7 @@ export class Forwarder {
     call.timeout = options.timeout ?? call.timeout;
     call.cancellation = options.cancellation ?? call.cancellation;
     Object.assign(call.headers, options.headers);
-    return this.#proxied(exchange, service, await service.stream(call));
+    return this.#proxied(exchange, await service.stream(call));
   }
 
   /** The second half: gives the response to the client. */
@@ -64,8 +63,8 @@ export class Forwarder {
     (exchange.holdsAnswer ? hold : relay)(exchange.ctx, reply, headers);
   }
 
-  #proxied(exchange: Exchange, service: Service, reply: StreamedAnswer): Proxied {
-    return { reply, service, headers: this.#headersFor(exchange, reply.headers, reply.address) };
+  #proxied(exchange: Exchange, reply: StreamedAnswer): Proxied {
+    return { reply, headers: this.#headersFor(exchange, reply.headers, reply.address) };
   }
 
   #headersFor(exchange: Exchange, received: HeaderMap, address: ServiceAddress): HeaderMap {

@@ -28,7 +28,10 @@ export function createPlainProxy(
     takesSlash &&
     [route.upstream]
       .flat()
-      .every((url) => typeof url !== 'string' || (!serviceNameOf(url) && endsInSlash(url)));
+      .every(
+        (url) =>
+          typeof url !== 'string' || (!serviceNameOf(url) && parseServiceUrl(url).ownPath.endsWith('/')),
+      );
 
   function forward(exchange: Exchange): Promise<void> {
     const { ctx, method } = exchange;
@@ -46,9 +49,4 @@ export function createPlainProxy(
     if (!auth.passesThrough(exchange)) await auth.admitToEndpoint(exchange, check);
     await forward(exchange);
   };
-}
-
-function endsInSlash(url: string): boolean {
-  // The URL parser gives a missing path as / only for schemes that it knows, which srv+http is not.
-  return parseServiceUrl(url.replace(/^srv\+/i, '')).ownPath.endsWith('/');
 }

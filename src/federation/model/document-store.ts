@@ -25,7 +25,6 @@ export interface DocumentStoreParts {
   pollers?: Pollers;
   /** Gives a document that needs no loading, or undefined. It is asked once, and wins over `openapi`. */
   documentOf?: (endpoint: Endpoint) => unknown;
-  onMerged?: (snapshot: DocumentSnapshot) => void;
 }
 
 /** The documents at one moment. */
@@ -203,7 +202,6 @@ export class DocumentStore {
       this.#mergeProblem = undefined;
       const known = new Set(previous?.schema.warnings);
       for (const warning of schema.warnings) if (!known.has(warning)) this.#warn(warning);
-      this.#parts.onMerged?.(this.#snapshot);
     } catch (error) {
       if (this.#closing.reason) return;
       if (error instanceof ThreadLost) this.#lastTried = undefined;
