@@ -19,7 +19,6 @@ import {
   type IntValueNode,
   type ValueNode,
 } from 'graphql';
-import { parseJson, stringifyJson } from '../json/text.js';
 import { DIGITS_MARK, ExactNumber, isJsonObject, ownValue, type Json } from '../json/value.js';
 
 // During execution, a number that JavaScript would change is the marked string that `ExactNumber` writes
@@ -27,16 +26,6 @@ import { DIGITS_MARK, ExactNumber, isJsonObject, ownValue, type Json } from '../
 
 function isMarked(value: unknown): value is string {
   return typeof value === 'string' && value.startsWith(DIGITS_MARK);
-}
-
-/** JSON.parse, with those numbers marked. */
-export function parseMarked(text: string): unknown {
-  return JSON.parse(JSON.stringify(parseJson(text)));
-}
-
-/** Turns the marked strings in a JSON text back into numbers. */
-export function unmark(text: string): string {
-  return text.includes(DIGITS_MARK) ? stringifyJson(JSON.parse(text)) : text;
 }
 
 /**

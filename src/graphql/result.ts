@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { HttpProblem } from '../http/problem.js';
 import { isJsonObject, type JsonObject } from '../json/value.js';
 import type { TextAnswer } from '../upstream/json-caller.js';
-import { parseMarked } from './numbers.js';
+import { parseMarked } from '../json/text.js';
 
 const object = z.custom<JsonObject>(isJsonObject);
 

@@ -19,11 +19,21 @@ const MARKED_DIGITS = new RegExp(`"${DIGITS_MARK}([^"]+)"`, 'g');
  * Most JSON has no number that needs help, and then costs one scan more than JSON.parse.
  */
 export function parseJson(text: string, memory: MemoryBudget = SINGLE_USE_BUDGET): Json {
+  return parseScanned(text, scanAndCharge(text, memory));
+}
+
+/** Like `parseJson`, but a number that JavaScript would change stays the marked string that `ExactNumber` writes. */
+export function parseMarked(text: string): unknown {
+  const { mayHaveInexactNumbers } = scanAndCharge(text, SINGLE_USE_BUDGET);
+  return JSON.parse(mayHaveInexactNumbers ? markInexactNumbers(text) : text);
+}
+
+function scanAndCharge(text: string, memory: MemoryBudget): JsonFacts {
   const facts = scanJson(Buffer.from(text));
   if (facts.depth > MAX_NESTING) throw new NestingError();
   if (!facts.isValid) throw new SyntaxError('The text is not valid JSON.');
   memory.take(facts.parsedBytes);
-  return parseScanned(text, facts);
+  return facts;
 }
 
 /** For text whose nesting was checked and whose memory was charged. */
@@ -50,7 +60,11 @@ function withExactNumbers(value: Json, known: Map<string, ExactNumber>): Json {
 
 /** JSON.stringify, with each ExactNumber as its digits. */
 export function stringifyJson(value: unknown): string {
-  const text = (JSON.stringify(value) as string | undefined) ?? 'null';
+  return unmark((JSON.stringify(value) as string | undefined) ?? 'null');
+}
+
+/** Turns the marked strings in a text from JSON.stringify back into numbers. */
+export function unmark(text: string): string {
   return text.includes(DIGITS_MARK) ? text.replaceAll(MARKED_DIGITS, '$1') : text;
 }
 

@@ -48,5 +48,5 @@ export function withoutSuffix(schemaName: string): string {
 /** Whether a schema is named after this noun, as `ProductRead` and `shop.Product` are after product. */
 export function isNamedAfter(schemaName: string, noun: string): boolean {
   const bare = schemaName.split('.').at(-1) ?? '';
-  return [fold(bare), withoutSuffix(bare)].some((name) => name === noun || pluralize.singular(name) === noun);
+  return [fold(bare), withoutSuffix(bare)].some((name) => name === noun || singulars.memo(name) === noun);
 }

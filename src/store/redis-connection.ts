@@ -41,11 +41,14 @@ function tlsOptions({ usesTls, ca }: RedisLocation): ConnectionOptions | undefin
 }
 
 // ioredis never gets the URL itself, because it would take any option from its query.
-function serverOptions(location: RedisLocation): Omit<RedisOptions, 'replyMapping'> {
+function serverOptions(
+  location: RedisLocation,
+  tls: ConnectionOptions | undefined,
+): Omit<RedisOptions, 'replyMapping'> {
   return {
     username: location.username,
     password: location.password,
-    tls: tlsOptions(location),
+    tls,
     protocol: 2,
     autoResendUnfulfilledCommands: false,
     maxRetriesPerRequest: 0,
@@ -56,9 +59,8 @@ function serverOptions(location: RedisLocation): Omit<RedisOptions, 'replyMappin
   };
 }
 
-function addressOptions(location: RedisLocation): RedisOptions {
+function addressOptions(location: RedisLocation, tls: ConnectionOptions | undefined): RedisOptions {
   const { topology, nodes, primaryName, sentinelPassword } = location;
-  const tls = tlsOptions(location);
   if (topology === 'single') {
     const { host = '', port } = nodes[0] ?? {};
     // ioredis sends no server name by itself.
@@ -80,9 +82,10 @@ function addressOptions(location: RedisLocation): RedisOptions {
 
 /** One server: at a fixed address, or the one that the sentinels name. */
 async function connectToPrimary(location: RedisLocation, outage: OutageLog): Promise<RedisConnection> {
+  const tls = tlsOptions(location);
   const redis = new Redis({
-    ...serverOptions(location),
-    ...addressOptions(location),
+    ...serverOptions(location, tls),
+    ...addressOptions(location, tls),
     db: location.db,
     enableOfflineQueue: false,
     retryStrategy: () => RECONNECT_MS,
@@ -119,7 +122,7 @@ async function connectToPrimary(location: RedisLocation, outage: OutageLog): Pro
 /** The store counts as up while every primary answers, since each holds some of the logins. */
 async function connectToCluster(location: RedisLocation, outage: OutageLog): Promise<RedisConnection> {
   const cluster = new Cluster(location.nodes, {
-    redisOptions: serverOptions(location),
+    redisOptions: serverOptions(location, tlsOptions(location)),
     enableOfflineQueue: false,
     // The ready check of ioredis hides why a cluster is down; `probe` does that job.
     enableReadyCheck: false,

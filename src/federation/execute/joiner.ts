@@ -105,7 +105,7 @@ export class Joiner {
 
   #fetch(node: ObjectInAnswer, key: string): void {
     const { others, senders } = this.#provenance.ownersToAsk(node.object, node.step);
-    const [first] = [...others, ...senders];
+    const first = others[0] ?? senders[0];
     if (!first || !this.#mayGoDeeper(first, node.step.isIncluded)) return;
     if (others.length > 0) this.#ask(node, key, others);
     for (const owner of senders) {

@@ -86,7 +86,9 @@ export function withPlanCache(planner: Planner): Planner {
     if (schema !== plannedFor) plans.clear();
     plannedFor = schema;
     const id = JSON.stringify([operation?.method, operation?.path, rest]);
-    const plan = plans.get(id) ?? planner(request);
+    const known = plans.get(id);
+    if (known) return known;
+    const plan = planner(request);
     plans.set(id, plan);
     return plan;
   };
