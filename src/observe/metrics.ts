@@ -74,7 +74,7 @@ export class Metrics implements Observer {
     );
     new Gauge({
       name: 'meldgate_endpoint_instances_up',
-      help: 'Instances whose circuit is closed. At 0, calls get 503.',
+      help: 'Instances that are in good health.',
       labelNames: ['route', 'endpoint'],
       aggregator: 'min',
       registers: [this.registry],
