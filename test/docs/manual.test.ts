@@ -46,6 +46,15 @@ describe('every config in the manual', () => {
   );
 });
 
+it.each(['README.md', 'config.example.yml'])('%s sets preserve_host, and says why', (file) => {
+  const [withComments] = /(?:^ +#.*\n)*^ +preserve_host: true.*/m.exec(read(file)) ?? [''];
+  expect(withComments).toMatch(/# .*\bHost\b/);
+});
+
+it('the README quotes the hash that it exports', () => {
+  expect(read('README.md')).toMatch(/^export ADMIN_PASSWORD_HASH='\$2b\$.*'/m);
+});
+
 describe('the configuration page', () => {
   const SAME_AS_ANOTHER = ['routes.auth.basic', 'routes.aggregate_endpoints.jwt_checks'];
 

@@ -121,10 +121,11 @@ describe('a join', () => {
   });
 
   it.each([
-    ['brings nothing new', {}, 4],
-    ['brings what they lack', { note: 'Found' }, 151],
-  ])('asks an owner again for its own rows only while that %s', async (_case, more, count) => {
-    const rows = Array.from({ length: 150 }, (_, id) => ({ id, name: 'n' }));
+    ['brings nothing new', 150, {}, 4],
+    ['brings nothing new, with more rows than calls allowed', 250, {}, 4],
+    ['brings what they lack', 150, { note: 'Found' }, 151],
+  ])('asks an owner again for its own rows only while that %s', async (_case, length, more, count) => {
+    const rows = Array.from({ length }, (_, id) => ({ id, name: 'n' }));
     const Thing = object(
       { id: text, name: text, note: { type: ['string', 'null'] } },
       { required: ['note'] },

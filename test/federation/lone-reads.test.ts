@@ -46,6 +46,24 @@ async function before(services: Record<string, [unknown, NonNullable<Handler>]>,
   };
 }
 
+it('passes on the cookie that a POST sets, so that a later read can send it', async () => {
+  const session = get(object({ name: text }));
+  const { ask } = await before({
+    users: [
+      documentOf({ '/login': { post: session.get }, '/me': session }),
+      ({ method, headers }, response) => {
+        if (method === 'POST') response.setHeader('set-cookie', 'sid=7; Path=/');
+        else if (headers.cookie !== 'sid=7') response.statusCode = 401;
+        response.setHeader('content-type', 'application/json').end('{"name":"Ada"}');
+      },
+    ],
+  });
+  expect((await ask('/me')).status).toBe(401);
+  const { headers } = await ask('/login', {}, { method: 'POST' });
+  expect(headers['set-cookie']).toEqual(['sid=7; Path=/']);
+  expect((await ask('/me', { cookie: 'sid=7' })).status).toBe(200);
+});
+
 // A plain object streams. A list of entities is read first, since a row may be a stub.
 const KINDS = {
   'that nothing can change': documentOf({ '/x': get(object({ a: text })) }),

@@ -53,5 +53,6 @@ describeWith(['chromium'], 'in one browser', () => {
     await page.getByRole('button', { name: 'Sign out' }).click();
     await page.getByRole('status').waitFor();
     expect((await page.goto(`${url}/page`))!.status()).toBe(401);
+    await page.getByLabel('Username').waitFor();
   });
 });
