@@ -4,6 +4,7 @@ import { answerForwardAuth, FORWARD_AUTH_PATH } from './auth/pages/forward-auth.
 import { locateResourceMetadata } from './auth/pages/resource-metadata.js';
 import { DENIED, type EventualDecision } from './auth/policy/decision.js';
 import type { CompiledConfig } from './compiled-config.js';
+import { inNextBatch } from './http/batch.js';
 import { Cancellation } from './http/cancellation.js';
 import { onceClosed } from './http/closing.js';
 import type { Exchange } from './http/exchange.js';
@@ -32,6 +33,7 @@ export async function serve(
 ): Promise<void> {
   const record: RequestRecord = { request: ctx.req, id: requestIdOf(ctx.req), startedAt: performance.now() };
   const cancellation = watch(ctx, record, config, runtime);
+  await new Promise<void>(inNextBatch);
   let isOwnResponse = true;
   try {
     refuseOddFraming(ctx.req);

@@ -1,4 +1,5 @@
 import type { RouteSettings } from '../config/schema/route.js';
+import { inNextBatch } from '../http/batch.js';
 import { Cancellation } from '../http/cancellation.js';
 import type { Exchange, HeaderMap } from '../http/exchange.js';
 import { describeError, HttpProblem } from '../http/problem.js';
@@ -134,7 +135,7 @@ export class FanOut {
       );
     } finally {
       // undici frees the connection on the next turn; a call before that would open another.
-      if (slots) setImmediate(() => slots.release());
+      if (slots) inNextBatch(() => slots.release());
     }
     if (answer.status < 400) this.received.push(answer.headers);
     // A body that came from the cache has not been charged yet.

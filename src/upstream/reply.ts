@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
 import type { Dispatcher } from 'undici';
+import { inNextBatch } from '../http/batch.js';
 import { isTransferCoded } from '../http/body.js';
 import type { Cancellable, Cancellation } from '../http/cancellation.js';
 import type { HeaderMap } from '../http/exchange.js';
@@ -116,8 +117,7 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
     this.headers = headers;
     if (this.#maxBytes !== undefined) return;
     clearTimeout(this.#timer);
-    // Not before the loop has read all that has arrived: answers that are written in a row cost less each.
-    setImmediate(this.#resolve);
+    inNextBatch(this.#resolve);
   }
 
   onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
@@ -140,7 +140,7 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
   onResponseEnd(): void {
     this.isComplete = true;
     this.#finish();
-    if (this.#maxBytes !== undefined) this.#resolve();
+    if (this.#maxBytes !== undefined) inNextBatch(this.#resolve);
     this.#stream?.push(null);
   }
 
