@@ -3,6 +3,7 @@ import { parseConfig, type ParsedConfig } from '../config/parse.js';
 import { readConfig } from '../config/read.js';
 import { describeError } from '../http/problem.js';
 import { exitAfterLastLines, type Log } from '../observe/log.js';
+import { tuneEngine } from '../server/tune-engine.js';
 
 export interface StartOptions {
   config: string;
@@ -43,6 +44,7 @@ export async function startCommand(options: StartOptions): Promise<void> {
 
 /** Serves a config in this process. SIGHUP gets the next one from `read`. */
 async function serveAlone(parsed: ParsedConfig, read: () => Promise<ParsedConfig>): Promise<void> {
+  tuneEngine();
   const { assemble } = await import('../server/assemble.js');
   const { lifecycle, runtime } = await assemble(parsed);
   await run(

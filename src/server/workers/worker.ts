@@ -2,6 +2,7 @@ import { describeError } from '../../http/problem.js';
 import { exitAfterLastLines } from '../../observe/log.js';
 import { shareMemoryAmong } from '../../overload/request-memory.js';
 import { assemble, type Assembly } from '../assemble.js';
+import { tuneEngine } from '../tune-engine.js';
 import { HELLO, type Order, type Question, type Report } from './messages.js';
 
 // The program of each worker process.
@@ -10,6 +11,7 @@ let started: Promise<Assembly> | undefined;
 
 async function carryOut(order: Order): Promise<unknown> {
   if (order.kind === 'start') {
+    tuneEngine();
     shareMemoryAmong(order.workers);
     started = assemble(order.parsed);
   }
