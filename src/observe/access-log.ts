@@ -5,6 +5,7 @@ import { pathOf, type Observer } from './observer.js';
 export function accessLog(log: Log): Observer {
   return {
     onRequest: (record) => (status, ms) => {
+      if (!log.isLevelEnabled('info')) return;
       const { request, exchange, route, id } = record;
       const path = pathOf(request);
       const [ip, user] = [exchange?.client.ip, exchange?.identity?.user.username];
