@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import type { HeaderMap } from '../http/exchange.js';
 
 const RESTRICTIONS = ['no-cache', 'private', 'must-revalidate', 'proxy-revalidate', 'no-transform'];
@@ -28,8 +29,15 @@ export function strictestCacheControl(responses: readonly HeaderMap[], isPrivate
 }
 
 function directivesOf({ 'cache-control': header = '' }: HeaderMap): Map<string, string | undefined> {
-  const found = String(header)
-    .toLowerCase()
-    .matchAll(/([\w-]+)(?:\s*=\s*(?:"([^"]*)"|([^\s,]*)))?/g);
-  return new Map([...found].map(([, name = '', quoted, bare]) => [name, quoted ?? bare]));
+  return PARSED.memo(String(header));
 }
+
+/** Services send the same few values again and again. */
+const PARSED = new LRUCache<string, Map<string, string | undefined>>({
+  maxSize: 16 * 1024,
+  sizeCalculation: (_directives, header) => header.length + 32,
+  memoMethod(header) {
+    const found = header.toLowerCase().matchAll(/([\w-]+)(?:\s*=\s*(?:"([^"]*)"|([^\s,]*)))?/g);
+    return new Map([...found].map(([, name = '', quoted, bare]) => [name, quoted ?? bare]));
+  },
+});

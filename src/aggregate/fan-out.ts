@@ -10,7 +10,7 @@ import type { Claimant } from '../overload/fair-semaphore.js';
 import type { MemoryAccount } from '../overload/memory-pool.js';
 import { Overloaded } from '../overload/overloaded.js';
 import { memoryOf } from '../overload/request-memory.js';
-import type { Answer } from '../upstream/call.js';
+import type { Answer, Call } from '../upstream/call.js';
 import { CARRIED_HEADERS, outgoingHeaders } from '../upstream/headers.js';
 import type { Endpoint } from './endpoint.js';
 import type { LoneRead } from './lone-read.js';
@@ -107,13 +107,16 @@ export class FanOut {
   async #fetch(endpoint: Endpoint, request: PartRequest, meter: BodyMeter): Promise<Part> {
     const path = endpoint.pathFor(request.path);
     if (path === undefined) return failedPart(endpoint, 404, 'The service does not answer this path.');
-    const { max_calls: maxCalls } = this.#route.aggregation;
+    const { max_calls: maxCalls, max_body: maxBytes } = this.#route.aggregation;
     if (endpoint.check && !(await endpoint.check(this.exchange)).isAllowed) {
       return { endpoint, status: 403, text: 'You may not call this service.' };
     }
     if (++this.#calls > maxCalls)
       return failedPart(endpoint, 503, `The request needs more than ${maxCalls} calls (max_calls).`);
-    const slots = request.isJoin ? endpoint.joinSlots : undefined;
+    const call = this.#callFor(endpoint, request, path, meter);
+    let found = request.isJoin ? endpoint.service.fetchKept(call, maxBytes) : undefined;
+    // Only a call that goes out needs a turn.
+    const slots = request.isJoin && !found ? endpoint.joinSlots : undefined;
     if (slots && !slots.tryAcquire() && !(await slots.acquire(this.#claimant))) {
       if (this.#cancellation.reason) throw this.#cancellation.reason;
       return this.#outOfTime(
@@ -125,14 +128,12 @@ export class FanOut {
     try {
       // Whole milliseconds let Node keep these timers in one list.
       const timeLeft = Math.ceil(this.#claimant.deadline - performance.now());
-      if (timeLeft <= 0) return this.#outOfTime(endpoint, 'The request ran out of time.');
-      answer = await this.#send(
-        endpoint,
-        request,
-        path,
-        Math.min(endpoint.settings.timeout ?? Infinity, timeLeft),
-        meter,
-      );
+      if (timeLeft <= 0 && !found) return this.#outOfTime(endpoint, 'The request ran out of time.');
+      call.timeout = Math.min(call.timeout, timeLeft);
+      found ??= this.lone?.takes(endpoint.identifier, request)
+        ? this.lone.fetch(call, meter, maxBytes)
+        : endpoint.service.fetch(call, maxBytes);
+      answer = found instanceof Promise ? await found : found;
     } finally {
       // undici frees the connection on the next turn; a call before that would open another.
       if (slots) inNextBatch(() => slots.release());
@@ -141,39 +142,29 @@ export class FanOut {
     // A body that came from the cache has not been charged yet.
     const waiting = meter.cover(answer.body.length);
     if (waiting) await waiting;
-    return partFrom(endpoint, answer, request, this.memory);
+    return await partFrom(endpoint, answer, request, this.memory);
   }
 
-  #send(
-    endpoint: Endpoint,
-    request: PartRequest,
-    path: string,
-    timeout: number,
-    meter: BodyMeter,
-  ): Promise<Answer> {
-    const { exchange, lone } = this;
+  #callFor(endpoint: Endpoint, request: PartRequest, path: string, meter: BodyMeter): Call {
+    const { exchange } = this;
     const { method, search, body } = request;
     const { aggregation, preserve_host: preservesHost } = this.#route;
-    if (lone?.takes(endpoint.identifier, request))
-      return lone.fetch({ search, timeout, cancellation: this.#cancellation, meter }, aggregation.max_body);
-
     const headers = this.#headersFor(request.declared);
     if (endpoint.isOwn && preservesHost) headers.host = exchange.client.host;
     if (body) headers['content-encoding'] = exchange.ctx.req.headers['content-encoding'];
-    const call = {
+    return {
       method,
       // The route's bare path stands for the service's URL as it is written, with or without a last slash.
       path: path === '/' && (exchange.isBare || request.path === endpoint.settings.prefix) ? '' : path,
       search,
       headers,
       body,
-      timeout,
+      timeout: Math.min(endpoint.settings.timeout ?? Infinity, aggregation.timeout),
       mayRetry: !this.#route.no_buffer,
       exchange,
       cancellation: this.#cancellation,
       meter,
     };
-    return endpoint.service.fetch(call, aggregation.max_body);
   }
 
   #outOfTime(endpoint: Endpoint, reason: string): Part {
@@ -183,7 +174,7 @@ export class FanOut {
   }
 
   #headersFor(declared: DeclaredInputs | undefined): HeaderMap {
-    if (!declared) return { ...(this.#commonHeaders ??= this.#carriedWith([])) };
+    if (!declared) return Object.assign({}, (this.#commonHeaders ??= this.#carriedWith([])));
     const headers = this.#carriedWith(declared.headers);
     const isDeclared = (pair: string): boolean => declared.cookies.includes(pair.split('=', 1)[0] ?? '');
     headers.cookie ??= this.exchange.cookie?.split(/;\s*/).filter(isDeclared).join('; ') || undefined;
@@ -192,11 +183,10 @@ export class FanOut {
 
   #carriedWith(more: readonly string[]): HeaderMap {
     const names = [...CARRIED_HEADERS, 'content-type', ...this.#route.aggregation.forward_headers, ...more];
-    return {
-      ...outgoingHeaders(this.exchange, names),
-      accept: 'application/json',
-      'content-length': undefined,
-    };
+    const headers = outgoingHeaders(this.exchange, names);
+    headers.accept = 'application/json';
+    headers['content-length'] = undefined;
+    return headers;
   }
 
   #partForError(endpoint: Endpoint, error: unknown): Part {

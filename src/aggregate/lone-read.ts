@@ -1,11 +1,10 @@
 import { Readable } from 'node:stream';
-import type { Cancellation } from '../http/cancellation.js';
 import type { Exchange, HeaderMap } from '../http/exchange.js';
 import type { BodyMeter } from '../overload/body-meter.js';
 import { memoryOf } from '../overload/request-memory.js';
 import { PIECE_BYTES, piecesOf } from '../overload/send-answer.js';
 import type { Forwarder, Proxied } from '../proxy/forwarder.js';
-import { CallFailure, type Answer, type StreamedAnswer } from '../upstream/call.js';
+import { CallFailure, type Answer, type Call, type StreamedAnswer } from '../upstream/call.js';
 import { decompress } from '../upstream/decompress.js';
 import { exchangeAt, type Endpoint } from './endpoint.js';
 
@@ -14,13 +13,6 @@ export interface LoneService {
   readonly endpoint: Endpoint;
   /** `streamed`: nothing can change it. `joined`: a join may. `selected`: the client gave `include` or `fields`. */
   readonly body: 'streamed' | 'joined' | 'selected';
-}
-
-interface LoneCall {
-  search: string;
-  timeout: number;
-  cancellation: Cancellation;
-  meter: BodyMeter;
 }
 
 /** Some servers label their JSON as plain text, or not at all. */
@@ -66,7 +58,7 @@ export class LoneRead {
   }
 
   /** Makes the call. The body is read only if it could change; otherwise it is left to stream, and is empty here. */
-  async fetch({ search, timeout, cancellation, meter }: LoneCall, maxBytes: number): Promise<Answer> {
+  async fetch({ search, timeout, cancellation }: Call, meter: BodyMeter, maxBytes: number): Promise<Answer> {
     const { endpoint, body: use } = this.service;
     const startedAt = performance.now();
     this.#isCalled = true;
@@ -75,7 +67,9 @@ export class LoneRead {
       timeout,
       cancellation,
       headers:
-        use === 'streamed' ? undefined : { ...(use === 'selected' && FOR_WHOLE_JSON), ...this.#encodings() },
+        use === 'streamed'
+          ? undefined
+          : Object.assign(this.#encodings(), use === 'selected' && FOR_WHOLE_JSON),
     });
     const { reply } = response;
     const { status, headers } = reply;
@@ -85,7 +79,10 @@ export class LoneRead {
       this.#response = response;
       return { status, headers, body: NO_BODY };
     }
-    const bytes = await readWhole(reply, maxBytes, timeout - (performance.now() - startedAt), meter);
+    const isAtHand = reply.isComplete && reply.body.length <= maxBytes;
+    const bytes = isAtHand
+      ? reply.body
+      : await readWhole(reply, maxBytes, timeout - (performance.now() - startedAt), meter);
     const encoding = headers['content-encoding'];
     const body =
       encoding && bytes.length > 0 ? await decompress(bytes, String(encoding), maxBytes, meter) : bytes;
@@ -107,7 +104,9 @@ export class LoneRead {
 
   /** Sets those of the service's headers that also hold for a changed body. */
   keepHeaders(): void {
-    for (const [name, value] of Object.entries(this.#response?.headers ?? {})) {
+    const headers = this.#response?.headers ?? {};
+    for (const name of Object.keys(headers)) {
+      const value = headers[name];
       if (value !== undefined && !ABOUT_THE_BYTES.test(name)) this.#exchange.ctx.res.setHeader(name, value);
     }
   }
@@ -121,7 +120,8 @@ export class LoneRead {
   /** Of the encodings that the client takes, those that the gateway can undo. */
   #encodings(): HeaderMap {
     const offered = this.#exchange.ctx.req.headers['accept-encoding'];
-    const known = String(offered ?? '')
+    if (offered === undefined) return { 'accept-encoding': undefined };
+    const known = String(offered)
       .split(',')
       .filter((it) => /^\s*(?:gzip|deflate|br)\s*(?:;|$)/i.test(it));
     return { 'accept-encoding': known.join(',').trim() || undefined };
@@ -148,7 +148,6 @@ async function readWhole(
   timeout: number,
   meter: BodyMeter,
 ): Promise<Buffer> {
-  if (reply.isComplete && reply.body.length <= maxBytes) return reply.body;
   const stream = reply.toStream();
   const timer = setTimeout(() => stream.destroy(meter.shedIfDelayed() ?? new CallFailure('slow')), timeout);
   const chunks: Buffer[] = [];

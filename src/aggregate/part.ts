@@ -16,8 +16,8 @@ export interface Part {
   readonly status: number;
   /** The body in UTF-8. Absent when the service did not respond. */
   readonly body?: Buffer;
-  /** The body, decoded anew at each read. */
-  readonly text: string;
+  /** What stands in for a body that the service did not send. Read it with `textOf`. */
+  readonly text?: string;
   /** Absent when the service did not respond. */
   readonly headers?: HeaderMap;
   /** Whether the body of a good part can be spliced into JSON as it is. */
@@ -32,8 +32,12 @@ export function isGood({ status }: Part): boolean {
   return status < 400;
 }
 
+export function textOf({ text, body }: Part): string {
+  return text ?? body?.toString() ?? '';
+}
+
 export function failedPart(endpoint: Endpoint, status: number, error: string): Part {
-  return { endpoint, status, text: '', error };
+  return { endpoint, status, error };
 }
 
 /** The same part under another endpoint's name. */
@@ -73,17 +77,8 @@ export async function partFrom(
     isParsed ? facts.parsedBytes : isJson ? 2 * body.length : bytesToQuote(body),
   );
   if (waiting) await waiting;
-  return {
-    endpoint,
-    status,
-    headers,
-    body,
-    isJson,
-    value: isParsed ? parseScanned(body.toString() || 'null', facts) : undefined,
-    get text() {
-      return body.toString();
-    },
-  };
+  const value = isParsed ? parseScanned(body.toString() || 'null', facts) : undefined;
+  return { endpoint, status, headers, body, isJson, value };
 }
 
 function isPlainUtf8({ headers, body }: Answer): boolean {

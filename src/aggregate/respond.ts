@@ -1,3 +1,4 @@
+import { setHeaders } from '../http/headers.js';
 import { HttpProblem } from '../http/problem.js';
 import { stringifyJson } from '../json/text.js';
 import { isJsonText } from '../json/validate.js';
@@ -7,7 +8,7 @@ import type { Endpoint } from './endpoint.js';
 import type { FanOut } from './fan-out.js';
 import type { Gathered } from './federated.js';
 import type { MergeRules } from './merge.js';
-import { isGood, isRequiredAndFailed, statusOf, type Part } from './part.js';
+import { isGood, isRequiredAndFailed, statusOf, textOf, type Part } from './part.js';
 import { merge, type JsonBody, type Strategy } from './strategies.js';
 
 /** An identifier as a header token: anything else in it is percent-encoded. */
@@ -18,12 +19,12 @@ function asToken(identifier: string): string {
 
 /** The headers that say how complete an answer is and where its time went. */
 function reportOn({ failures, timings }: FanOut): Record<string, string> {
-  const durations = [...timings].map(
-    ([{ identifier }, { start, end }]) => `${asToken(identifier)};dur=${(end - start).toFixed(1)}`,
-  );
+  let durations = '';
+  for (const [{ identifier }, { start, end }] of timings)
+    durations += `${durations && ', '}${asToken(identifier)};dur=${(end - start).toFixed(1)}`;
   const headers: Record<string, string> = {
     'X-Aggregator-Complete': String(failures.size === 0),
-    'Server-Timing': durations.join(', '),
+    'Server-Timing': durations,
   };
   if (failures.size > 0) {
     const inOrder = [...new Set([...timings.keys(), ...failures.keys()])].filter((endpoint) =>
@@ -52,7 +53,9 @@ function headersOf(fanOut: FanOut): Record<string, string> {
   const isPrivate = exchange.identity !== undefined;
   const ofComplete = lone ? strictestCacheControl(received, isPrivate) : isPrivate ? 'private' : '';
   const cacheControl = failures.size > 0 ? 'no-store' : ofComplete;
-  return { ...reportOn(fanOut), ...(cacheControl && { 'Cache-Control': cacheControl }) };
+  const headers = reportOn(fanOut);
+  if (cacheControl) headers['Cache-Control'] = cacheControl;
+  return headers;
 }
 
 /** Answers with what the calls brought. Without a `value`, the strategy makes the body from the parts. */
@@ -119,7 +122,7 @@ function sendAggregate(fanOut: FanOut, status: number, json: JsonBody): Promise<
   const { ctx } = fanOut.exchange;
   const { res } = ctx;
   ctx.status = status;
-  for (const [name, value] of Object.entries(headersOf(fanOut))) res.setHeader(name, value);
+  setHeaders(res, headersOf(fanOut));
   // A lone service's own JSON type stays, less a charset that the new body may not have.
   const ownType =
     fanOut.lone && /^application\/[\w.-]+\+json/i.exec(String(res.getHeader('content-type')))?.[0];
@@ -131,8 +134,8 @@ function sendAggregate(fanOut: FanOut, status: number, json: JsonBody): Promise<
 function sendFailure(fanOut: FanOut, status: number, causes: readonly Part[]): Promise<void> {
   const own = fanOut.fatalPart
     ? undefined
-    : causes.find((part) => part.status === status && isJsonText(part.text));
-  if (own) return sendAggregate(fanOut, status, own.text);
+    : causes.find((part) => part.status === status && isJsonText(textOf(part)));
+  if (own) return sendAggregate(fanOut, status, textOf(own));
   const reasons = causes.map(
     (part) => `${part.endpoint.identifier}: ${part.error ?? `The status was ${part.status}.`}`,
   );

@@ -2,7 +2,7 @@ import { stringifyJson } from '../json/text.js';
 import type { MemoryAccount } from '../overload/memory-pool.js';
 import { mergeBytes } from './merge-bytes.js';
 import { mergeValues, type MergeRules } from './merge.js';
-import { isGood, type FailurePolicy, type Part } from './part.js';
+import { isGood, textOf, type FailurePolicy, type Part } from './part.js';
 
 /** A way to make one body out of the parts. */
 export interface Strategy {
@@ -18,7 +18,7 @@ export type JsonBody = string | Buffer;
 // JSON is spliced in as it came: that is faster than writing it again, and no digit can change.
 function asJson(part: Part): JsonBody {
   if (!part.body?.length) return 'null';
-  return part.isJson ? part.body : JSON.stringify(part.text);
+  return part.isJson ? part.body : JSON.stringify(textOf(part));
 }
 
 function joined(pieces: readonly JsonBody[]): Buffer {
@@ -31,8 +31,10 @@ function joined(pieces: readonly JsonBody[]): Buffer {
 
 function keyedEntry(part: Part): JsonBody {
   if (isGood(part)) return asJson(part);
-  const { error, text, status } = part;
-  return JSON.stringify(error === undefined ? { error_from_endpoint: text, status_code: status } : { error });
+  const { error, status } = part;
+  return JSON.stringify(
+    error === undefined ? { error_from_endpoint: textOf(part), status_code: status } : { error },
+  );
 }
 
 const keyed: Strategy = {

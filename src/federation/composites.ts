@@ -93,13 +93,7 @@ export class Composites {
       candidates: readonly Endpoint[],
       search: string,
     ): { plan: Plan; request: PartRequest } => {
-      const { plan, selectors } = this.#reads.plan(
-        reach,
-        operation,
-        candidates,
-        { path: url.path, search },
-        names,
-      );
+      const { plan, selectors } = this.#reads.plan(reach, operation, candidates, search, names);
       return {
         plan,
         request: {

@@ -1,6 +1,7 @@
+import { textOf } from '../aggregate/part.js';
 import { mergeDocuments } from '../openapi/merge.js';
 import type { DocumentSource, MergedApi, MergeOptions } from '../openapi/types.js';
-import type { Executor } from './execute/execution.js';
+import type { Execution, Executor } from './execute/execution.js';
 import { executePlan } from './execute/executor.js';
 import type { Planner } from './plan/plan.js';
 import { planAnswer } from './plan/planner.js';
@@ -20,10 +21,19 @@ export interface Engine {
   readonly executor: Executor;
 }
 
+/** An application's executor finds each answer's text in a property of its own, which survives a copy. */
+function withTexts(execution: Execution): Execution {
+  const call: Execution['call'] = async (endpoint, request) => {
+    const part = await execution.call(endpoint, request);
+    return Object.assign(part, { text: textOf(part) });
+  };
+  return { ...execution, call };
+}
+
 export function createEngine({ merger, planner, executor }: EngineOverrides = {}): Engine {
   return {
     merger: merger ? (sources, options) => merger(sources, options, mergeDocuments) : mergeDocuments,
     planner: planner ? (request) => planner(request, planAnswer) : planAnswer,
-    executor: executor ? (plan, execution) => executor(plan, execution, executePlan) : executePlan,
+    executor: executor ? (plan, execution) => executor(plan, withTexts(execution), executePlan) : executePlan,
   };
 }

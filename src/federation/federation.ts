@@ -79,17 +79,14 @@ export class Federation implements Federated {
     if (!operation && (reach.undocumented.length === 0 || !mayFanOut))
       return this.#ruleOnUndeclared(reach, path);
 
-    const needsJson = this.#reads.linksFor(path).length > 0;
+    const { targets, undocumented, links } = reach;
     const responders = operation
-      ? chooseResponders({ ...reach, operation, mayFanOut, needsJson })
-      : { gathered: reach.undocumented };
+      ? chooseResponders({ targets, undocumented, operation, mayFanOut, needsJson: links.length > 0 })
+      : { gathered: undocumented };
     if ('proxied' in responders) return { kind: 'proxy', endpoint: responders.proxied };
 
     const { lone } = responders;
-    const { plan, selectors, isSelective } = this.#reads.plan(reach, operation, responders.gathered, {
-      path,
-      search,
-    });
+    const { plan, selectors, isSelective } = this.#reads.plan(reach, operation, responders.gathered, search);
     const mayChange =
       plan.root !== undefined || plan.calls.length > 1 || this.#reads.executor !== executePlan;
     if (

@@ -14,7 +14,7 @@ import type { DocumentSnapshot } from './model/document-store.js';
 import { compileJoins } from './model/joins.js';
 import { selectorNames, type FederatedOperation } from './model/operations.js';
 import { schemaSettingsOf, type FederatedSchema } from './model/schema.js';
-import type { JoinUrl, Link } from './model/source.js';
+import type { Link } from './model/source.js';
 import type { Plan, Planner } from './plan/plan.js';
 import { withPlanCache } from './plan/planner.js';
 
@@ -22,8 +22,7 @@ import { withPlanCache } from './plan/planner.js';
 export class MergedReads {
   readonly endpoints: readonly Endpoint[];
   readonly executor: Executor;
-  /** The joins from the config that apply to a path. */
-  readonly linksFor: (path: string) => Link[];
+  readonly #linksFor: (path: string) => Link[];
   readonly #route: RouteSettings;
   readonly #auth: RouteAuth;
   readonly #planner: Planner;
@@ -36,7 +35,7 @@ export class MergedReads {
   ) {
     this.endpoints = endpoints;
     this.executor = executor;
-    this.linksFor = compileJoins(route.aggregation.joins, schemaSettingsOf(route).prefixes);
+    this.#linksFor = compileJoins(route.aggregation.joins, schemaSettingsOf(route).prefixes);
     this.#route = route;
     this.#auth = auth;
     this.#planner = withPlanCache(planner);
@@ -50,6 +49,7 @@ export class MergedReads {
       targets,
       undocumented: targets.filter((it) => !schema.api.services.has(it.identifier) && !missing.includes(it)),
       missing: missing.filter((endpoint) => allowed.includes(endpoint)),
+      links: this.#linksFor(path),
     };
   }
 
@@ -63,10 +63,10 @@ export class MergedReads {
 
   /** `selectors` are the query's parameters that are meant for the gateway. */
   plan(
-    { schema, allowed }: Reach,
+    { schema, allowed, links }: Reach,
     operation: FederatedOperation | undefined,
     candidates: readonly Endpoint[],
-    { path, search }: JoinUrl,
+    search: string,
     names = (control: 'include' | 'fields') => selectorNames(operation, control),
   ): { plan: Plan; selectors: string[]; isSelective: boolean } {
     const [includeNames, fieldsNames] = [names('include'), names('fields')];
@@ -76,7 +76,7 @@ export class MergedReads {
       operation,
       candidates: candidates.map(({ identifier }) => identifier),
       targets: allowed.map(({ identifier }) => identifier),
-      links: this.linksFor(path),
+      links,
       include,
       fields,
       joinsOnlyIncluded: !this.#route.aggregation.auto_join,
@@ -117,10 +117,16 @@ export interface Reach {
   readonly undocumented: readonly Endpoint[];
   /** The allowed ones whose document is not loaded yet. */
   readonly missing: readonly Endpoint[];
+  /** The joins from the config that apply to the path. */
+  readonly links: readonly Link[];
 }
 
 export function firstValue(search: string, names: readonly string[]): string | undefined {
-  return names.map((name) => queryValue(search, name)).find((value) => value !== undefined);
+  for (const name of names) {
+    const value = queryValue(search, name);
+    if (value !== undefined) return value;
+  }
+  return undefined;
 }
 
 /** Marks the answer incomplete. Gives the parts of the `required` ones, which decide its status. */

@@ -6,8 +6,10 @@ export function setHeaders(
   headers: OutgoingHttpHeaders | OutgoingHttpHeader[] = {},
 ): void {
   if (!Array.isArray(headers)) {
-    for (const [name, value] of Object.entries(headers))
+    for (const name of Object.keys(headers)) {
+      const value = headers[name];
       if (value !== undefined) response.setHeader(name, value);
+    }
     return;
   }
   const names = headers.filter((_item, index) => index % 2 === 0).map(String);

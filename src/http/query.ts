@@ -10,7 +10,8 @@ function nameOf(pair: string): string {
 
 /** A parameter's value; repeats are joined with commas. */
 export function queryValue(search: string, name: string): string | undefined {
-  if (search === '') return undefined;
+  // Without an escape or a plus sign, a name can only stand there as it is.
+  if (!search.includes(name) && !/[%+]/.test(search)) return undefined;
   const values = new URLSearchParams(search).getAll(name);
   return values.length > 0 ? values.join(',') : undefined;
 }

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { isGood, type Part } from '../aggregate/part.js';
+import { isGood, textOf, type Part } from '../aggregate/part.js';
 import { BUILT_IN_STRATEGIES, type Strategy } from '../aggregate/strategies.js';
 import { ConfigError, describeProblems, type Problem } from '../config/problems.js';
 import { tidy } from '../config/tidy.js';
@@ -81,8 +81,14 @@ function adapt(name: string, combine: CustomStrategy): Strategy {
 }
 
 function publicPart(part: Part, memory: MemoryBudget): StrategyPart {
-  const { endpoint, status, text, error } = part;
-  return { identifier: endpoint.identifier, status, ok: isGood(part), body: bodyOf(text, memory), error };
+  const { endpoint, status, error } = part;
+  return {
+    identifier: endpoint.identifier,
+    status,
+    ok: isGood(part),
+    body: bodyOf(textOf(part), memory),
+    error,
+  };
 }
 
 function bodyOf(text: string, memory: MemoryBudget): unknown {

@@ -135,7 +135,8 @@ function destinationAt(
     address,
     target:
       (path === '' ? address.ownPath : address.basePath + path) + withParameters(search, address.search),
-    headers: fixedHeaders || headersAt ? { ...headers, ...headersAt?.(address), ...fixedHeaders } : headers,
+    headers:
+      fixedHeaders || headersAt ? Object.assign({}, headers, headersAt?.(address), fixedHeaders) : headers,
   };
 }
 

@@ -57,14 +57,19 @@ export class Service {
 
   /** Reads a whole answer within the call's time-out, following redirects within the service's origin. */
   async fetch(call: Call, maxBytes: number): Promise<Answer> {
-    const { status, headers, body } = await this.#answer(call, maxBytes);
-    const encoding = headers['content-encoding'];
-    return {
-      status,
-      headers,
-      body:
-        encoding && body.length > 0 ? await decompress(body, String(encoding), maxBytes, call.meter) : body,
-    };
+    return decoded(await this.#answer(call, maxBytes), call, maxBytes);
+  }
+
+  /** What `fetch` would give, if the cache has it at hand. */
+  fetchKept(call: Call, maxBytes: number): Answer | Promise<Answer> | undefined {
+    const { cache, hooks } = this.#options;
+    // Hooks must run first, and only once.
+    if (!cache || !call.exchange || hooks.length > 0 || !isCacheable(call)) return undefined;
+    const startedAt = performance.now();
+    const read = new Read(this.#origin, call, call.exchange, maxBytes);
+    const answer = cache.kept(read);
+    if (answer) this.#report(read, answer.status, startedAt);
+    return answer && decoded(answer, call, maxBytes);
   }
 
   /** For a WebSocket, whose handshake `open` makes. */
@@ -92,7 +97,7 @@ export class Service {
     exchange: Exchange,
     maxBytes?: number,
   ): Promise<StreamedAnswer> {
-    const { route, observers, hooks } = this.#options;
+    const { hooks } = this.#options;
     const startedAt = performance.now();
     // Hooks run on a hit too: they may refuse the call, or add what tells this caller from others.
     const hookHeaders = hooks.length > 0 ? await this.#headersSetByHooks(call) : undefined;
@@ -107,20 +112,23 @@ export class Service {
       if (error instanceof HttpProblem) status = error.status;
       throw error;
     } finally {
-      const { method, path } = call;
-      for (const observer of observers) {
-        observer.onCacheRead?.({
-          route,
-          service: this.name,
-          method,
-          path,
-          exchange,
-          result: read.result,
-          status,
-          ms: performance.now() - startedAt,
-        });
-      }
+      this.#report(read, status, startedAt);
     }
+  }
+
+  #report({ call: { method, path }, exchange, result }: Read, status: number, startedAt: number): void {
+    const { route, observers } = this.#options;
+    const read = {
+      route,
+      service: this.name,
+      method,
+      path,
+      exchange,
+      result,
+      status,
+      ms: performance.now() - startedAt,
+    };
+    for (const observer of observers) observer.onCacheRead?.(read);
   }
 
   async #headersSetByHooks(call: Call): Promise<string[]> {
@@ -161,4 +169,18 @@ export class Service {
     const { method, path, headers } = call;
     if (hooks.length > 0) await runHooks(hooks, { route, service: this.name, method, path, headers }, call);
   }
+}
+
+function decoded(
+  { status, headers, body }: StreamedAnswer,
+  { meter }: Call,
+  maxBytes: number,
+): Answer | Promise<Answer> {
+  const encoding = headers['content-encoding'];
+  if (!encoding || body.length === 0) return { status, headers, body };
+  return decompress(body, String(encoding), maxBytes, meter).then((plain) => ({
+    status,
+    headers,
+    body: plain,
+  }));
 }

@@ -1,4 +1,4 @@
-import { isGood, type Part } from '../../aggregate/part.js';
+import { isGood, textOf, type Part } from '../../aggregate/part.js';
 import { bytesOfCopy, MemoryBudgetError } from '../../json/memory-budget.js';
 import { parseJson } from '../../json/text.js';
 import { isDigit } from '../../json/validate.js';
@@ -62,9 +62,9 @@ export class Fetcher {
     // A batch that lacks some keys may put them back, to be fetched one by one.
     while (this.#wanted.size > 0) {
       // One call too many reports the limit; having thousands refused one by one would take seconds.
-      const calls = [...this.#wanted].flatMap(([id, wanted]) =>
-        this.#callsFor(wanted, id.endsWith(' ')).slice(0, this.#execution.maxCalls + 1),
-      );
+      let calls: Call[] = [];
+      for (const [id, wanted] of this.#wanted)
+        calls = calls.concat(this.#callsFor(wanted, id.endsWith(' ')).slice(0, this.#execution.maxCalls + 1));
       this.#wanted.clear();
       await Promise.all(calls.map((call) => call()));
     }
@@ -95,7 +95,7 @@ export class Fetcher {
     const id = `${source.endpoint} ${url.path}${url.search} ${source.envelope}`;
     const known = this.#rows.get(id);
     if (known) return known;
-    const row: Row = { source };
+    const row: Row = { source, value: undefined, size: undefined };
     this.#rows.set(id, row);
 
     const { method, path, search } = this.#execution.request;
@@ -107,7 +107,7 @@ export class Fetcher {
       // Its parsed value is the answer by now, and is being filled in.
       if (isGood(own))
         row.value = this.#withinBudget(source, () =>
-          unwrap(parseJson(own.text || 'null', this.#execution.memory), source),
+          unwrap(parseJson(textOf(own) || 'null', this.#execution.memory), source),
         );
       return row;
     }
@@ -120,9 +120,7 @@ export class Fetcher {
   /** The key `export` must not fetch `/users/export` as if that were a user. */
   #isAnotherOperation({ get, shape }: Source, { path }: JoinUrl): boolean {
     const operation = shape && this.#execution.rules.schema.paths.find('GET', path);
-    return (
-      operation !== undefined && get.split('?', 1)[0]?.includes('{') === true && !operation.path.includes('{')
-    );
+    return operation !== undefined && !operation.path.includes('{') && /^[^?]*\{/.test(get);
   }
 
   #queue(one: Wanted, batch = ''): void {
@@ -144,8 +142,19 @@ export class Fetcher {
     return undefined;
   }
 
-  #get({ endpoint }: Source, url: JoinUrl, handles?: (status: number) => boolean): Promise<Part> {
-    return this.#execution.call(endpoint, { method: 'GET', ...url, needsJson: true, isJoin: true, handles });
+  #get(
+    { endpoint }: Source,
+    { path, search }: JoinUrl,
+    handles?: (status: number) => boolean,
+  ): Promise<Part> {
+    return this.#execution.call(endpoint, {
+      method: 'GET',
+      path,
+      search,
+      needsJson: true,
+      isJoin: true,
+      handles,
+    });
   }
 
   /** All of `wanted` go to one endpoint and, unless `isOneByOne`, share one batch. */
@@ -224,11 +233,8 @@ function measure(value: Json, size: Size): Size {
 function copyOf(value: Json): Json {
   if (Array.isArray(value)) return value.map(copyOf);
   if (!isJsonObject(value)) return value;
-  const copy: JsonObject = { ...value };
-  for (const name of Object.keys(copy)) {
-    const held = copy[name] as Json;
-    if (typeof held === 'object' && held !== null) setValue(copy, name, copyOf(held));
-  }
+  const copy: JsonObject = {};
+  for (const name of Object.keys(value)) setValue(copy, name, copyOf(value[name] as Json));
   return copy;
 }
 

@@ -84,18 +84,20 @@ export class Joiner {
     const key = entity && (keyIn(object, entity.key) ?? knownKey);
     const lineage = entity && key !== undefined ? { name: entity.name, key, parent } : parent;
     const node = { object, step, lineage, isMadeHere };
-    if (lineage && lineage !== parent && (step.isNamed || !repeatsItself(lineage)))
+    if (lineage && lineage !== parent && step.fetches.length > 0 && (step.isNamed || !repeatsItself(lineage)))
       this.#fetch(node, lineage.key);
-    this.#descend(node, undefined);
+    if (leadsOn(step)) this.#descend(node, undefined);
     return object;
   }
 
   /** `added` names the properties that have not been looked at yet. Absent: all. */
   #descend(node: ObjectInAnswer, added: ReadonlySet<string> | undefined): void {
     const { object, step, lineage } = node;
-    const linked = step.links.filter((link) => added?.has(link.from) !== false && this.#link(node, link));
+    const linked: string[] = [];
+    for (const link of step.links)
+      if (added?.has(link.from) !== false && this.#link(node, link)) linked.push(link.into);
     for (const [name, child] of step.children) {
-      if (linked.some(({ into }) => into === name)) continue;
+      if (linked.includes(name)) continue;
       const own = ownValue(object, name) ?? undefined;
       const value = own === undefined ? siblingKey(object, name, child) : own;
       if (value === undefined || (own !== undefined && added?.has(name) === false)) continue;
@@ -108,13 +110,15 @@ export class Joiner {
     const first = others[0] ?? senders[0];
     if (!first || !this.#mayGoDeeper(first, node.step.isIncluded)) return;
     if (others.length > 0) this.#ask(node, key, others);
-    for (const owner of senders) {
-      const trial = this.#trials.get(owner) ?? { asked: 0, hasAdded: false, waiting: [] };
-      this.#trials.set(owner, trial);
-      const ask = (): void => this.#ask(node, key, [owner], trial);
-      if (trial.hasAdded || trial.asked++ < TRIAL_ROWS) ask();
-      else trial.waiting.push(ask);
-    }
+    for (const owner of senders) this.#askAgain(node, key, owner);
+  }
+
+  #askAgain(node: ObjectInAnswer, key: string, sender: Owner): void {
+    const trial = this.#trials.get(sender) ?? { asked: 0, hasAdded: false, waiting: [] };
+    this.#trials.set(sender, trial);
+    const ask = (): void => this.#ask(node, key, [sender], trial);
+    if (trial.hasAdded || trial.asked++ < TRIAL_ROWS) ask();
+    else trial.waiting.push(ask);
   }
 
   #ask(node: ObjectInAnswer, key: string, owners: readonly Owner[], trial?: Trial): void {
@@ -132,12 +136,11 @@ export class Joiner {
         mergeOwned(offers, this.#rules),
         (held) => isMadeHere || (wasStub && held === null),
       );
-      if (added.size === 0) return;
+      if (added.length === 0) return;
       this.hasChanged = true;
       if (trial) trial.hasAdded = true;
       // A stub's key has been followed already, whichever spelling it has now.
-      if (step.entity) added.delete(step.entity.key);
-      this.#descend(node, added);
+      if (leadsOn(step)) this.#descend(node, new Set(added.filter((name) => name !== step.entity?.key)));
     });
   }
 
@@ -179,13 +182,16 @@ export class Joiner {
     step: Step | undefined,
   ): (Offer & { source: Source })[] {
     if (sources.some(({ role }, index) => role === 'holder' && rows[index]?.value === undefined)) return [];
-    return sources.flatMap((source, index) => {
+    const offers = [];
+    for (let index = 0; index < sources.length; index++) {
+      const source = sources[index] as Source;
       const row = rows[index];
       // The joins that are under way get room of their own, or none of them would be filled in.
       const value = row && this.#hasRoom(source, 3 * MAX_PLACES) ? this.#fetcher.read(row) : undefined;
       if (step) this.#provenance.note(value, step, source.endpoint);
-      return value === undefined ? [] : { value, shape: source.shape, source };
-    });
+      if (value !== undefined) offers.push({ value, shape: source.shape, source });
+    }
+    return offers;
   }
 
   /** An endless chain of stubs just ends at `max_depth`, but what the client asked for by name is then missing. */
@@ -206,6 +212,10 @@ export class Joiner {
     this.#places++;
     return this.#fetcher.want(source, key);
   }
+}
+
+function leadsOn({ links, children }: Step): boolean {
+  return links.length > 0 || children.size > 0;
 }
 
 function staysScalar(value: Json, { keptScalars }: Step): boolean {
@@ -231,14 +241,15 @@ function siblingKey(object: JsonObject, name: string, step: Step): Json | undefi
  * Adds the fetched properties that the object lacks, and gives their names. What the sender gave stays, since an
  * order's price is not today's price. `isGap` tells the values that the sender did not mean.
  */
-function fillGaps(object: JsonObject, fetched: Json, isGap: (held: Json) => boolean): Set<string> {
-  const added = new Set<string>();
+function fillGaps(object: JsonObject, fetched: Json, isGap: (held: Json) => boolean): string[] {
+  const added: string[] = [];
   if (!isJsonObject(fetched)) return added;
   for (const name of Object.keys(fetched)) {
-    const [held, value] = [ownValue(object, name), fetched[name] as Json];
+    const held = ownValue(object, name);
+    const value = fetched[name] as Json;
     if (held !== undefined && (value === null || !isGap(held))) continue;
     setValue(object, name, value);
-    added.add(name);
+    added.push(name);
   }
   return added;
 }

@@ -23,21 +23,20 @@ export class Provenance {
       const senders = objects.flatMap((object) => this.#senders.get(object) ?? []);
       if (senders.length > 0) this.#senders.set(merged, senders);
     };
-    return { ...rules, onMerged };
+    return Object.assign({}, rules, { onMerged });
   }
 
   /** The owners that could add something to an entity. `senders` are those that sent it themselves. */
   ownersToAsk(object: JsonObject, step: Step): Record<'others' | 'senders', Owner[]> {
+    if (isStub(object, step)) return { others: step.fetches.map(({ owner }) => owner), senders: [] };
     const owners: Record<'others' | 'senders', Owner[]> = { others: [], senders: [] };
-    const isBare = step.fetches.length > 0 && isStub(object, step);
     const senders = this.#senders.get(object);
     for (const { owner, wanted } of step.fetches) {
       const isSender = senders?.includes(owner.endpoint) === true;
       // If an owner sent the object without an optional property, asking again would not bring that property.
       const lacks = (name: string): boolean =>
         !Object.hasOwn(object, name) && (!isSender || owner.shape.required.includes(name));
-      if (isBare) owners.others.push(owner);
-      else if (wanted.some(lacks)) owners[isSender ? 'senders' : 'others'].push(owner);
+      if (wanted.some(lacks)) owners[isSender ? 'senders' : 'others'].push(owner);
     }
     return owners;
   }
@@ -45,5 +44,6 @@ export class Provenance {
 
 /** Jackson and Pydantic write null for each property that a stub doesn't set. */
 export function isStub(object: JsonObject, { entity }: Step): boolean {
-  return Object.keys(object).every((name) => name === entity?.key || object[name] === null);
+  for (const name in object) if (name !== entity?.key && object[name] !== null) return false;
+  return true;
 }

@@ -43,16 +43,19 @@ export async function runPlan(
     const declared = schema.paths
       .find(made.method, made.path)
       ?.declarations.find((it) => it.endpoint === identifier)?.inputs;
-    if (made.isJoin || made.path !== request.path)
-      return fanOut.call(endpoint(identifier), { ...made, declared, isJoin: true });
-    const handles = (status: number): boolean =>
-      isHandled(identifier) || hasNothingToAdd(identifier, status) || isDecisive(identifier, status);
-    return fanOut.call(endpoint(identifier), { ...made, declared, handles });
+    const { method, path, search, body, needsJson, mayStayBytes } = made;
+    const isJoin = made.isJoin === true || path !== request.path;
+    const handles = isJoin
+      ? made.handles
+      : (status: number): boolean =>
+          isHandled(identifier) || hasNothingToAdd(identifier, status) || isDecisive(identifier, status);
+    const own = { method, path, search, body, needsJson, mayStayBytes, declared, isJoin, handles };
+    return fanOut.call(endpoint(identifier), own);
   }
 
   const { parts, value, isUnchanged } = await executor(plan, {
     request,
-    rules: { ...context.rules, schema },
+    rules: Object.assign({}, context.rules, { schema }),
     maxDepth: settings.max_depth,
     maxCalls: settings.max_calls,
     maxJoinedSize: settings.max_body,

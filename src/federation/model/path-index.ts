@@ -15,8 +15,8 @@ interface Entry {
 
 /** Finds the operation that a request names. */
 export class PathIndex {
-  /** By method and number of segments, as in `GET 3`. */
-  private readonly byLength = new Map<string, Entry[]>();
+  /** By method, and then by number of segments. */
+  private readonly byLength = new Map<string, Entry[][]>();
   /** The operations whose last parameter takes slashes, the longest first. */
   private readonly openEnded: Entry[];
 
@@ -31,10 +31,10 @@ export class PathIndex {
       .sort((one, other) => one.rank.localeCompare(other.rank))
       .map(({ entry }) => entry);
     for (const entry of entries) {
-      for (const length of new Set([entry.template.length, entry.folded.length])) {
-        const key = `${entry.operation.method} ${length}`;
-        if (!this.byLength.get(key)?.push(entry)) this.byLength.set(key, [entry]);
-      }
+      const ofMethod = this.byLength.get(entry.operation.method) ?? [];
+      this.byLength.set(entry.operation.method, ofMethod);
+      for (const length of new Set([entry.template.length, entry.folded.length]))
+        (ofMethod[length] ??= []).push(entry);
     }
     this.openEnded = entries
       .filter(({ operation }) => takesSlashes(operation))
@@ -44,8 +44,8 @@ export class PathIndex {
   find(method: string, path: string): FederatedOperation | undefined {
     const segments = segmentsOf(path);
     const exact = this.byLength
-      .get(`${method} ${segments.length}`)
-      ?.find(({ template }) => fits(template, segments));
+      .get(method)
+      ?.[segments.length]?.find(({ template }) => fits(template, segments));
     if (exact) return exact.operation;
     const open = this.openEnded.find(
       ({ operation, template }) =>
@@ -61,8 +61,8 @@ export class PathIndex {
   lookalikeOf(method: string, path: string): FederatedOperation | undefined {
     for (const segments of readingsOf(path).map(segmentsOf)) {
       const entry = this.byLength
-        .get(`${method} ${segments.length}`)
-        ?.find(({ folded }) => fits(folded, segments));
+        .get(method)
+        ?.[segments.length]?.find(({ folded }) => fits(folded, segments));
       if (entry) return entry.operation;
     }
     return undefined;
@@ -100,7 +100,8 @@ function takesSlashes({ path, declarations }: FederatedOperation): boolean {
 }
 
 function segmentsOf(path: string): string[] {
-  return path.split('/').map((segment) => (segment.includes('%') ? unescape(segment) : segment));
+  const segments = path.split('/');
+  return path.includes('%') ? segments.map((segment) => unescape(segment)) : segments;
 }
 
 function parse(path: string): Template {
@@ -125,7 +126,8 @@ function fitsSegment(texts: string[], segment: string): boolean {
   if (texts.length === 1) return segment === first;
   if (!segment.startsWith(first)) return false;
   let end = first.length;
-  for (const text of texts.slice(1, -1)) {
+  for (let at = 1; at < texts.length - 1; at++) {
+    const text = texts[at] ?? '';
     const found = segment.indexOf(text, end + 1);
     if (found === -1) return false;
     end = found + text.length;

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { ExactNumber, type Json } from '../../json/value.js';
 import { canonicalPath, escapeUnprintable } from '../../routing/paths.js';
 import type { Shape } from './shapes.js';
@@ -82,10 +83,16 @@ export function escapeKey(key: string): string {
   return encodeURIComponent(key.toWellFormed());
 }
 
+const TEXTS_AROUND_KEYS = new LRUCache<string, string[]>({
+  max: 1000,
+  memoMethod: (template) => escapeUnprintable(template).split(/\{keys?\}/),
+});
+
 /** Puts escaped keys into a template. Gives nothing if the path would not be the one that is meant. */
 export function joinUrlFor(template: string, escaped: string): JoinUrl | undefined {
-  const url = escapeUnprintable(template).replaceAll(/\{keys?\}/g, escaped);
-  const path = url.split('?', 1)[0] ?? '';
+  const url = TEXTS_AROUND_KEYS.memo(template).join(escaped);
+  const mark = url.indexOf('?');
+  const path = mark === -1 ? url : url.slice(0, mark);
   try {
     return escaped !== '' && canonicalPath(path) === path
       ? { path, search: url.slice(path.length) }

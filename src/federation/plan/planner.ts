@@ -77,15 +77,20 @@ function isLinked({ links, include }: Selection, name: string): boolean {
 
 const MAX_PLANS = 500;
 
+/** All of a request but its schema and `joinsOnlyIncluded`, which is the same for a whole route. */
+function idOf({ operation, candidates, targets, links, include, fields }: PlanRequest): string {
+  return JSON.stringify([operation?.method, operation?.path, candidates, targets, links, include, fields]);
+}
+
 /** Remembers the latest plans, until the documents change. */
 export function withPlanCache(planner: Planner): Planner {
   const plans = new LRUCache<string, Plan>({ max: MAX_PLANS });
   let plannedFor: FederatedSchema | undefined;
   return (request) => {
-    const { schema, operation, ...rest } = request;
+    const { schema } = request;
     if (schema !== plannedFor) plans.clear();
     plannedFor = schema;
-    const id = JSON.stringify([operation?.method, operation?.path, rest]);
+    const id = idOf(request);
     const known = plans.get(id);
     if (known) return known;
     const plan = planner(request);

@@ -32,6 +32,11 @@ export class Cache {
     this.#store = new Store(maxSize);
   }
 
+  /** The answer, if it needs no call that anyone waits for. */
+  kept(read: Read): StreamedAnswer | undefined {
+    return this.#serveKept(read, this.#find(read), 'hit');
+  }
+
   /** A hit is given without a promise. */
   read(read: Read): StreamedAnswer | Promise<StreamedAnswer> {
     const entry = this.#find(read);
@@ -85,7 +90,7 @@ export class Cache {
   #replay(read: Read, entry: Entry, result: CacheResult, status: string): StreamedAnswer {
     const now = Date.now();
     const { bornAt, staleAt } = entry.policy;
-    const headers: HeaderMap = { ...entry.headers };
+    const headers: HeaderMap = Object.assign({}, entry.headers);
     headers.age = String(Math.max(0, Math.floor((now - bornAt) / 1000)));
     return this.#answer(read, entry, headers, result, `${status}; ttl=${Math.floor((staleAt - now) / 1000)}`);
   }
@@ -116,7 +121,10 @@ export class Cache {
       [awaited, key] = [key, this.#flightKey(read)];
     }
     const waited = Math.floor(performance.now() - startedAt);
-    const own: Call = { ...call, timeout: Math.max(1, call.timeout - waited), cache: 'miss' };
+    const own: Call = Object.assign({}, call, {
+      timeout: Math.max(1, call.timeout - waited),
+      cache: 'miss' as const,
+    });
     return this.#lead(read, own, entry, this.#flights.start(call.path, read.isPlain ? key : undefined));
   }
 
@@ -144,7 +152,7 @@ export class Cache {
     const { ctx } = read.exchange;
     return new Promise((resolve, reject) => {
       const leave = flight.join(call.cancellation, reject);
-      const shared = { ...call, cancellation: flight.cancellation };
+      const shared: Call = Object.assign({}, call, { cancellation: flight.cancellation });
       if (call.meter) {
         // The caller's memory account closes when it leaves, and this call may go on.
         const account = processMemory().open();
@@ -186,7 +194,7 @@ export class Cache {
     const conditions = entry && conditionsFor(entry);
     let reply: Reply;
     try {
-      reply = await origin.send({ ...call, headers: { ...call.headers, ...conditions } }, maxBytes);
+      reply = await origin.send({ ...call, headers: Object.assign({}, call.headers, conditions) }, maxBytes);
       if (entry && conditions && reply.status === 304) {
         if (confirms(reply, entry)) return this.#renew(read, entry, reply, sentAt, flight, reason);
         reply = await origin.send({ ...call, headers: { ...call.headers } }, maxBytes);

@@ -15,7 +15,10 @@ const URL_HEADERS = [
 /** What is asked for, whoever asks. */
 export function urlKey(service: string, { path, search, headers }: Call): string {
   let key = `${service}\n${path}${search}`;
-  for (const name of URL_HEADERS) key += `\n${String(headers[name] ?? '')}`;
+  for (let index = 0; index < URL_HEADERS.length; index++) {
+    const value = headers[URL_HEADERS[index] as string];
+    if (value) key += `\n${index}:${String(value)}`;
+  }
   const { forwarded } = headers;
   return `${key}\n${forwarded === undefined ? '' : String(String(forwarded).match(/\b(?:host|proto)=[^;,]*/gi))}`;
 }
