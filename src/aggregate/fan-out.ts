@@ -139,7 +139,7 @@ export class FanOut {
       if (slots) inNextBatch(() => slots.release());
     }
     if (answer.status < 400) this.received.push(answer.headers);
-    // A body that came from the cache has not been charged yet.
+    // A body that came in one piece, or from the cache, has not been charged yet.
     const waiting = meter.cover(answer.body.length);
     if (waiting) await waiting;
     return await partFrom(endpoint, answer, request, this.memory);

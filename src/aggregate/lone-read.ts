@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
 import type { Exchange, HeaderMap } from '../http/exchange.js';
+import { concatInTurns } from '../json/turns.js';
 import type { BodyMeter } from '../overload/body-meter.js';
 import { memoryOf } from '../overload/request-memory.js';
 import { PIECE_BYTES, piecesOf } from '../overload/send-answer.js';
@@ -163,7 +164,7 @@ async function readWhole(
   } finally {
     clearTimeout(timer);
   }
-  return Buffer.concat(chunks, length);
+  return concatInTurns(chunks);
 }
 
 function heldInMemory(

@@ -1,13 +1,7 @@
 import { insideOf, itemsOf, membersOf, sliceOf } from '../json/slices.js';
 import { parseScanned, stringifyJson } from '../json/text.js';
-import {
-  BYTES_PER_TURN,
-  nextTurn,
-  OPEN_ARRAY,
-  OPEN_OBJECT,
-  scanJsonInTurns,
-  type JsonFacts,
-} from '../json/validate.js';
+import { BYTES_PER_TURN, concatInTurns, nextTurn } from '../json/turns.js';
+import { OPEN_ARRAY, OPEN_OBJECT, scanJsonInTurns, type JsonFacts } from '../json/validate.js';
 import { isEqual, type Json } from '../json/value.js';
 import type { MemoryAccount } from '../overload/memory-pool.js';
 import { mergeValues, type MergeRules } from './merge.js';
@@ -127,7 +121,7 @@ export async function mergeBytes(
   }
 
   await merge(parts.map(sliceOf), '', 0);
-  return Buffer.concat(pieces);
+  return concatInTurns(pieces);
 }
 
 /** A container's opening bracket, or nothing for a scalar. */

@@ -1,7 +1,8 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import type { HeaderMap } from '../http/exchange.js';
 import { MAX_NESTING, NestingError, parseScanned } from '../json/text.js';
-import { BYTES_PER_TURN, scanJson, scanJsonInTurns } from '../json/validate.js';
+import { BYTES_PER_TURN } from '../json/turns.js';
+import { scanJson, scanJsonInTurns } from '../json/validate.js';
 import type { Json } from '../json/value.js';
 import type { MemoryAccount } from '../overload/memory-pool.js';
 import { decodeBody } from '../text/decode.js';

@@ -1,4 +1,5 @@
 import { stringifyJson } from '../json/text.js';
+import { concatInTurns } from '../json/turns.js';
 import type { MemoryAccount } from '../overload/memory-pool.js';
 import { mergeBytes } from './merge-bytes.js';
 import { mergeValues, type MergeRules } from './merge.js';
@@ -21,12 +22,8 @@ function asJson(part: Part): JsonBody {
   return part.isJson ? part.body : JSON.stringify(textOf(part));
 }
 
-function joined(pieces: readonly JsonBody[]): Buffer {
-  const whole = Buffer.allocUnsafe(pieces.reduce((sum, piece) => sum + Buffer.byteLength(piece), 0));
-  let at = 0;
-  for (const piece of pieces)
-    at += typeof piece === 'string' ? whole.write(piece, at) : piece.copy(whole, at);
-  return whole;
+function joined(pieces: readonly JsonBody[]): Buffer | Promise<Buffer> {
+  return concatInTurns(pieces.map((piece) => (typeof piece === 'string' ? Buffer.from(piece) : piece)));
 }
 
 function keyedEntry(part: Part): JsonBody {

@@ -1,16 +1,7 @@
 // Takes valid JSON apart without parsing it. A slice is the bytes of one value, with no space around them.
 
-import {
-  BYTES_PER_TURN,
-  COMMA,
-  nextTurn,
-  OPEN_ARRAY,
-  OPEN_OBJECT,
-  QUOTE,
-  skipSpace,
-  skipString,
-  TO_CLOSING,
-} from './validate.js';
+import { BYTES_PER_TURN, nextTurn } from './turns.js';
+import { COMMA, OPEN_ARRAY, OPEN_OBJECT, QUOTE, skipSpace, skipString, TO_CLOSING } from './validate.js';
 
 export function sliceOf(json: Buffer): Buffer {
   let end = json.length;

@@ -3,6 +3,7 @@
 
 import { randomInt } from 'node:crypto';
 import { COSTS } from './memory-budget.js';
+import { BYTES_PER_TURN, nextTurn } from './turns.js';
 
 export const OPEN_ARRAY = 0x5b;
 export const OPEN_OBJECT = 0x7b;
@@ -12,8 +13,6 @@ export const BACKSLASH = 0x5c;
 export const MINUS = 0x2d;
 /** In ASCII, each closing bracket is this far behind its opening one. */
 export const TO_CLOSING = 2;
-/** How much JSON is read before other requests get a turn. */
-export const BYTES_PER_TURN = 128 * 1024;
 
 const COLON = 0x3a;
 const ZERO = 0x30;
@@ -158,17 +157,6 @@ export function scanJson(bytes: Uint8Array): JsonFacts {
   const scanner = new Scanner(bytes);
   scanner.isValid = scanner.read(bytes.length) === true;
   return scanner;
-}
-
-let lastTurn: Promise<void> = Promise.resolve();
-
-/**
- * Waits for a turn of the event loop that no other long text shares. Node accepts one connection in each turn,
- * so turns that grew with the number of large requests would keep new clients waiting.
- */
-export function nextTurn(): Promise<void> {
-  lastTurn = lastTurn.then(() => new Promise((resolve) => setImmediate(resolve)));
-  return lastTurn;
 }
 
 /** Like `scanJson`, but other requests are served while a long text is read. */

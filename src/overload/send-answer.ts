@@ -36,11 +36,12 @@ function bytesOf(body: string | Buffer): Buffer {
   return typeof body === 'string' ? Buffer.from(body) : body;
 }
 
+/** Each piece takes a turn of the event loop, or a fast client would get them all before any other is served. */
 function sendInPieces(response: ServerResponse, pieces: Iterator<Buffer, undefined>): void {
   const sendNext = (error?: Error | null): void => {
     if (error) return;
     const { value: piece } = pieces.next();
-    if (piece) response.write(piece, sendNext);
+    if (piece) response.write(piece, (failure) => setImmediate(sendNext, failure));
     else response.end();
   };
   sendNext();

@@ -1,5 +1,6 @@
 import type { Transform } from 'node:stream';
 import { createBrotliDecompress, createGunzip, createInflate, createInflateRaw } from 'node:zlib';
+import { concatInTurns } from '../json/turns.js';
 import type { BodyMeter } from '../overload/body-meter.js';
 import { CallFailure } from './call.js';
 
@@ -37,7 +38,7 @@ export async function decompress(
       // zlib's errors have a number; the others are the gateway's own.
       throw 'errno' in (error as Error) ? new CallFailure('unreadable', error) : error;
     }
-    bytes = Buffer.concat(chunks, length);
+    bytes = await concatInTurns(chunks);
   }
   return bytes;
 }

@@ -44,6 +44,7 @@ export class JsonCaller {
       throw new HttpProblem(503, `The request needs more than ${aggregation.max_calls} calls (max_calls).`);
     }
     const exchange = this.#exchange;
+    const meter = this.#memory && new BodyMeter(this.#memory);
     const carried =
       exchange && outgoingHeaders(exchange, [...CARRIED_HEADERS, ...aggregation.forward_headers]);
     const { status, headers, body } = await service.fetch(
@@ -62,7 +63,7 @@ export class JsonCaller {
         mayRetry: !noBuffer,
         isReadOnly,
         exchange,
-        meter: this.#memory && new BodyMeter(this.#memory),
+        meter,
         cancellation: this.#cancellation,
       },
       aggregation.max_body,
@@ -72,6 +73,7 @@ export class JsonCaller {
       throw new HttpProblem(502, 'The answers of the services are together larger than max_body.');
     }
     this.#bytes += body.length;
+    await meter?.cover(body.length);
     // This one charge covers the parsed value, and its part of the gateway's response.
     await this.#memory?.reserve((await scanJsonInTurns(body)).parsedBytes);
     return { status, text: decodeBody(body, String(headers['content-type'] ?? '')) };

@@ -5,6 +5,7 @@ import { isTransferCoded } from '../http/body.js';
 import type { Cancellable, Cancellation } from '../http/cancellation.js';
 import type { HeaderMap } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
+import { BYTES_PER_TURN, concatInTurns, COPIED_BYTES_PER_TURN } from '../json/turns.js';
 import type { BodyMeter } from '../overload/body-meter.js';
 import type { ServiceAddress } from './address.js';
 import { CallFailure } from './call.js';
@@ -27,7 +28,7 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
   wasRedirected = false;
   /** Told when the service breaks off a body that is being streamed. */
   onBreak: ((failure: CallFailure) => void) | undefined;
-  /** Charged for a body that is read whole. */
+  /** Charged for a body that is read whole, while more of it is to come. */
   meter: BodyMeter | undefined;
 
   readonly #timer: NodeJS.Timeout;
@@ -38,6 +39,7 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
   #controller: Dispatcher.DispatchController | undefined;
   #chunks: Buffer[] = [];
   #length = 0;
+  #pauseAt = BYTES_PER_TURN;
   #error: Error | undefined;
   #stream: Readable | undefined;
 
@@ -121,27 +123,25 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
   }
 
   onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
-    if (this.#stream) {
-      if (!this.#stream.push(chunk)) controller.pause();
-      return;
-    }
-    this.#chunks.push(chunk);
     this.#length += chunk.length;
-    if (this.#maxBytes === undefined) {
-      if (this.#length > READ_AHEAD_BYTES) controller.pause();
-      return;
-    }
-    // A body that states its length waits for all of its memory before it holds any.
-    const expected = Math.max(this.#length, Number(this.headers['content-length']) || 0);
-    if (expected > this.#maxBytes) this.cancel(new CallFailure('oversized'));
-    else this.meter?.coverOrPause(expected, controller, (reason) => this.cancel(reason));
+    const stated = Number(this.headers['content-length']) || 0;
+    const expected = Math.max(this.#length, stated);
+    if (expected > (this.#maxBytes ?? Infinity)) return this.cancel(new CallFailure('oversized'));
+    if (!this.#stream) this.#chunks.push(chunk);
+    const hasRoom = this.#stream ? this.#stream.push(chunk) : this.#length <= READ_AHEAD_BYTES;
+    // Paused on the last piece, undici would take a connection that closes meanwhile for a broken answer.
+    if (this.#length === stated) return;
+    if (this.#maxBytes !== undefined) this.#pace(controller, expected);
+    else if (!hasRoom) controller.pause();
   }
 
   onResponseEnd(): void {
     this.isComplete = true;
     this.#finish();
-    if (this.#maxBytes !== undefined) inNextBatch(this.#resolve);
     this.#stream?.push(null);
+    if (this.#maxBytes === undefined) return;
+    if (this.#length > COPIED_BYTES_PER_TURN) this.#joinChunks().then(this.#resolve, this.#reject);
+    else inNextBatch(this.#resolve);
   }
 
   onResponseError(_controller: Dispatcher.DispatchController, error: Error): void {
@@ -155,6 +155,21 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
         ? error
         : new CallFailure(this.status === 0 ? 'unreachable' : 'broken', error),
     );
+  }
+
+  /** Holds a body that is read whole while it waits for memory, or has had its share of this turn. */
+  #pace(controller: Dispatcher.DispatchController, expected: number): void {
+    // A body that states its length waits for all of its memory before it holds any.
+    this.meter?.coverOrPause(expected, controller, (reason) => this.cancel(reason));
+    if (this.#length < this.#pauseAt || controller.paused) return;
+    // Node would read megabytes from this socket before it looks at another.
+    this.#pauseAt = this.#length + BYTES_PER_TURN;
+    controller.pause();
+    setImmediate(() => controller.resume());
+  }
+
+  async #joinChunks(): Promise<void> {
+    this.#chunks = [await concatInTurns(this.#chunks)];
   }
 
   #finish(): void {

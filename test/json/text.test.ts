@@ -3,7 +3,8 @@ import { describe, expect, it } from 'vitest';
 import { mergeBytes } from '../../src/aggregate/merge-bytes.js';
 import { mergeValues } from '../../src/aggregate/merge.js';
 import { MAX_NESTING, NestingError, parseJson, stringifyJson } from '../../src/json/text.js';
-import { isJsonText, nextTurn, scanJson, scanJsonInTurns } from '../../src/json/validate.js';
+import { concatInTurns, COPIED_BYTES_PER_TURN, nextTurn } from '../../src/json/turns.js';
+import { isJsonText, scanJson, scanJsonInTurns } from '../../src/json/validate.js';
 import { runs } from '../support/seed.js';
 
 const number = fc.stringMatching(/^-?(0|[1-9]\d{0,22})(\.\d{1,20})?([eE][+-]?\d{1,3})?$/);
@@ -110,6 +111,21 @@ describe('JSON', () => {
     ];
     await Promise.all(turns).then(() => order.push('third text'));
     expect(order).toEqual(['next turn', 'third text']);
+  });
+
+  it('joins pieces of any sizes, and lets other work run during a long copy', async () => {
+    const size = fc.oneof(fc.nat(3), fc.nat(2 * COPIED_BYTES_PER_TURN), fc.constant(COPIED_BYTES_PER_TURN));
+    await fc.assert(
+      fc.asyncProperty(fc.array(size, { maxLength: 5 }), async (sizes) => {
+        const pieces = sizes.map((length, index) => Buffer.alloc(length, `piece ${index}`));
+        const expected = Buffer.concat(pieces);
+        let hasOtherWorkRun = false;
+        setImmediate(() => (hasOtherWorkRun = true));
+        expect((await concatInTurns(pieces)).equals(expected)).toBe(true);
+        expect(hasOtherWorkRun).toBe(expected.length > COPIED_BYTES_PER_TURN);
+      }),
+      runs(100),
+    );
   });
 
   it('nests up to its limit', () => {

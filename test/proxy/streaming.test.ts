@@ -4,6 +4,7 @@ import { createServer } from 'node:net';
 import { buffer, text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, describe, expect, it, vi } from 'vitest';
+import { BYTES_PER_TURN } from '../../src/json/turns.js';
 import { open, send } from '../support/client.js';
 import { listen, serve, service, startRoute } from '../support/servers.js';
 
@@ -16,6 +17,18 @@ async function eventStream(route = {}) {
   const { url } = await startRoute({ upstream: upstream.url, ...route });
   const client = await open(url);
   return { client, source: responses[0], upstream };
+}
+
+/** It promises to keep the connection, sends a body in two pieces of these sizes, and closes with the second. */
+async function closingAfter([first, second]: number[]) {
+  const server = createServer((socket) =>
+    socket.once('data', () => {
+      socket.write(`HTTP/1.1 200 OK\r\nContent-Length: ${first + second}\r\n\r\n${'x'.repeat(first)}`);
+      setTimeout(() => socket.end('x'.repeat(second)), 100);
+    }),
+  );
+  const closed = once(server, 'connection').then(([socket]) => once(socket, 'close'));
+  return { ...(await listen(server)), closed };
 }
 
 afterEach(() => vi.useRealTimers());
@@ -70,6 +83,27 @@ describe('a streamed answer', () => {
     const client = await open(url);
     await sleep(200);
     expect((await buffer(client)).equals(body)).toBe(true);
+  });
+
+  it('arrives whole when a kept connection closes while the last piece waits for its reader', async () => {
+    const upstream = await closingAfter([60_000, 10_000]);
+    const { url, gateway } = await startRoute({ upstream: upstream.url });
+    gateway.use(async (_ctx, next) => {
+      await next();
+      await upstream.closed;
+    });
+    expect((await send(url)).bytes.length).toBe(70_000);
+  });
+
+  it('is a whole part when a kept connection closes right after it', async () => {
+    const upstream = await closingAfter([BYTES_PER_TURN - 1000, 2000]);
+    const { url } = await startRoute({
+      aggregate_endpoints: [{ identifier: 'a', url: upstream.url }],
+      aggregation: { always: true },
+      no_buffer: true,
+    });
+    const answer = await send(url);
+    expect(answer.json()).toEqual({ a: 'x'.repeat(BYTES_PER_TURN + 1000) });
   });
 });
 
