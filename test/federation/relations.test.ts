@@ -282,6 +282,16 @@ describe('include', () => {
     expect((await ask('/orders/1?include=user')).json().user).toEqual(expected);
   });
 
+  it('takes off an envelope that is named by the last word of the thing', async () => {
+    const profiles = {
+      document: documentOf({ '/deviceprofile/{id}': get(object({ apiVersion: text, profile: thing() })) }),
+      answers: () => ({ apiVersion: 'v3', profile: { id: 2 } }),
+    };
+    const sender = orders({ deviceProfileId: integer }, { deviceProfileId: 2 });
+    const { ask } = await federate({ orders: sender, profiles });
+    expect((await ask('/orders/1?include=deviceProfile')).json().deviceProfile).toEqual({ id: 2 });
+  });
+
   it('follows an OpenAPI link in place of the guess', async () => {
     const links = {
       buyer: { operationId: 'getCustomer', parameters: { id: '$response.body#/user_id', view: 'short' } },

@@ -202,9 +202,9 @@ function envelopeOf(shape: Shape, noun: string): string | undefined {
   const [held, ...others] = [...shape.properties].filter(([name]) => !ABOUT_THE_RESPONSE.test(fold(name)));
   if (shape.isList || !held || others.length > 0) return undefined;
   const [name, { isList, isScalar }] = held;
-  return !isList && !isScalar && (ENVELOPE_PROPERTY.test(name) || fold(name).endsWith(noun))
-    ? name
-    : undefined;
+  // Either name may be the shorter one: `/deviceservice/{id}` wraps its thing in `service`.
+  const namesThing = fold(name).endsWith(noun) || (fold(name) !== '' && noun.endsWith(fold(name)));
+  return !isList && !isScalar && (ENVELOPE_PROPERTY.test(name) || namesThing) ? name : undefined;
 }
 
 /** Whether the response bears out the path: it holds the key, or is named after the thing. */
