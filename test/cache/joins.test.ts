@@ -1,8 +1,15 @@
+import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { skipAhead, SOON } from '../auth/setup.js';
 import { send } from '../support/client.js';
 import { freePort, service, startRoute } from '../support/servers.js';
 import { countArrivals, gate } from './support.js';
+
+const JOINING = {
+  always: true,
+  strategy: 'merge',
+  joins: [{ from: 'product_id', into: 'product', endpoint: 'products', get: '/products/{key}' }],
+};
 
 async function startShop(server = {}, delay: () => unknown = () => {}) {
   const orders = await service(() => [{ product_id: 1 }, { product_id: 2 }, { product_id: 1 }]);
@@ -17,11 +24,7 @@ async function startShop(server = {}, delay: () => unknown = () => {}) {
       { identifier: 'orders', url: orders.url },
       { identifier: 'products', url: products.url, join_only: true, cache_ttl: '1m' },
     ],
-    aggregation: {
-      always: true,
-      strategy: 'merge',
-      joins: [{ from: 'product_id', into: 'product', endpoint: 'products', get: '/products/{key}' }],
-    },
+    aggregation: JOINING,
   };
   const { url, ...started } = await startRoute(route, server);
   return {
@@ -68,6 +71,29 @@ describe('joins through the cache', () => {
     held.open();
     expect((await second).headers['x-aggregator-complete']).toBe('true');
     expect(products.calls.filter(({ url }) => url === '/products/1')).toHaveLength(1);
+  });
+
+  it('need no turn for what is cached, while a call holds the only one', async () => {
+    const held = gate();
+    const orders = await service(({ url }) => ({ product_id: url.slice(1) }));
+    const products = await service(async ({ url }, response) => {
+      if (url === '/products/slow') await held.passed;
+      response.setHeader('content-encoding', 'gzip').end(gzipSync(JSON.stringify({ name: url })));
+    });
+    const { url } = await startRoute({
+      cache: {},
+      aggregate_endpoints: [
+        { identifier: 'orders', url: orders.url },
+        { identifier: 'products', url: products.url, join_only: true, cache_ttl: '1m', join_concurrency: 1 },
+      ],
+      aggregation: JOINING,
+    });
+    await send(`${url}/1`);
+    const slow = send(`${url}/slow`);
+    await expect.poll(() => products.calls.length, SOON).toBe(2);
+    expect((await send(`${url}/1`)).json().product).toEqual({ name: '/products/1' });
+    held.open();
+    expect((await slow).json().product).toEqual({ name: '/products/slow' });
   });
 
   it('show as hits and misses in the waterfall and the metrics', async () => {

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import express from 'express';
@@ -5,7 +6,7 @@ import Koa from 'koa';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
 import { createGateway } from '../../src/index.js';
-import { send } from '../support/client.js';
+import { send, sendRaw } from '../support/client.js';
 import { freePort, listen, service, SESSION_KEY, startRoute } from '../support/servers.js';
 
 async function embedded(upstream: string) {
@@ -19,6 +20,28 @@ async function embedded(upstream: string) {
 }
 
 describe('an embedded gateway', () => {
+  it("keeps each request in the host's own async context, when several arrive together", async () => {
+    const storage = new AsyncLocalStorage();
+    const gateway = await embedded((await service(() => 'ok')).url);
+    const seen: unknown[] = [];
+    gateway.use(async (ctx, next) => {
+      const before = storage.getStore();
+      await next();
+      seen.push([ctx.url, before, storage.getStore()]);
+    });
+    const handle = gateway.callback();
+    const { port } = await listen(
+      createServer((request, response) => storage.run(request.url, handle, request, response)),
+    );
+    const paths = ['/api/1', '/api/2', '/api/3'];
+    const requests = paths.map(
+      (path, index) =>
+        `GET ${path} HTTP/1.1\r\nHost: a\r\nConnection: ${index < 2 ? 'keep-alive' : 'close'}\r\n\r\n`,
+    );
+    await sendRaw(port, requests.join(''));
+    expect(new Set(seen)).toEqual(new Set(paths.map((path) => [path, path, path])));
+  });
+
   it.each([
     [
       'Express',

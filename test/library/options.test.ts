@@ -71,6 +71,15 @@ describe('federation', () => {
     expect((await send(`${url}/x`)).text).toBe('[{"a":1.10},{"b":2}]');
   });
 
+  it('gives an executor the text of each part, also in a copy', async () => {
+    const executor = async (plan, execution, standard) => {
+      const { parts } = await standard(plan, execution);
+      return { parts, value: parts.map((part) => ({ ...part }).text) };
+    };
+    const { url } = await start('merge', { federation: { executor } });
+    expect((await send(`${url}/x`)).json()).toEqual(['{"a":1.10}', '{"b":2}']);
+  });
+
   it.each(['planner', 'executor'])('gives 500 and a log line when the %s throws', async (step) => {
     const { url, logText } = await start('merge', { federation: { [step]: fail } });
     expect((await send(`${url}/x`)).status).toBe(500);
