@@ -5,6 +5,8 @@ import { cpuSeconds, peakMB } from '../rig/proc.js';
 import { pause, waitFor } from '../rig/wait.js';
 import { wholeRequestLoad, wrkLoad } from './load.js';
 
+const WARM_UP_RUN_SECONDS = 2;
+
 /** Starts a case's server, and checks that it does the work it is about to be timed on. */
 export async function startContender(stage, benchCase, nodeFlags) {
   const { name, config, checkout, tokenCount, connections, warmUpConnections = connections } = benchCase;
@@ -36,7 +38,11 @@ export async function startContender(stage, benchCase, nodeFlags) {
   return {
     ...benchCase,
     server,
-    warmUp: (seconds) => measure(server, load, seconds, warmUpConnections),
+    // In short runs: Node compiles code anew the first few times that connections open and close under load.
+    async warmUp(seconds) {
+      for (let left = seconds; left > 0; left -= WARM_UP_RUN_SECONDS)
+        await measure(server, load, Math.min(left, WARM_UP_RUN_SECONDS), warmUpConnections);
+    },
     measure: (seconds) => measure(server, load, seconds, connections),
   };
 }

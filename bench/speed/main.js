@@ -12,10 +12,13 @@ import { setStage } from './stage.js';
 
 const NAMES = [...CASES.map(({ name }) => name), ...Object.keys(SINGLE_RUNS)];
 
-// prettier-ignore
-const MAIN_RATIOS = [
-  'caddy', 'fastify', 'haproxy', 'varnish', 'nginx-hit', 'own-hit', 'hit', 'floor', 'bearer', 'federated', 'stock-keyed',
-  'keyed', 'join', 'hand-join', 'cached-join', 'keyed-1mb', 'keyed-10mb', 'merge-1mb', 'merge-10mb', 'beside-merge',
+/** Each group has rounds of its own, since a Node program that waits long for its turn drops its compiled code. */
+const MAIN_GROUPS = [
+  ['caddy', 'fastify', 'haproxy', 'floor', 'bearer', 'federated'],
+  ['varnish', 'nginx-hit', 'own-hit', 'hit', 'floor'],
+  ['stock-keyed', 'keyed'],
+  ['join', 'hand-join', 'cached-join'],
+  ['keyed-1mb', 'keyed-10mb', 'merge-1mb', 'merge-10mb', 'beside-merge'],
 ];
 
 const options = program
@@ -24,12 +27,12 @@ const options = program
   .option('--only <cases>', `comma-separated, from: ${NAMES.join(', ')}`, someOf(NAMES))
   .option('--rounds <count>', 'interleaved rounds', positiveInteger, 5)
   .option('--seconds <count>', 'the length of one case in one round', positiveInteger, 3)
-  .option('--warm-up <seconds>', 'the first warm-up of one case', positiveInteger, 8)
+  .option('--warm-up <seconds>', 'the first warm-up of one case', positiveInteger, 20)
   .option('--lead-in <seconds>', 'the warm-up before each turn', positiveInteger, 2)
   .addOption(
-    new Option('--quick', 'the main ratios in about six minutes; other options still win').implies({
-      rounds: 3,
-      warmUp: 4,
+    new Option('--main', 'the main ratios, in about 20 minutes; other options still win').implies({
+      rounds: 11,
+      seconds: 2,
       leadIn: 1,
     }),
   )
@@ -38,10 +41,18 @@ const options = program
   .parse()
   .opts();
 
-function chooseNames({ only, against, profile, quick }) {
-  if (only) return only;
-  if (against || profile) return ['bearer', 'keyed'];
-  return quick ? MAIN_RATIOS : NAMES;
+function chooseGroups({ only, against, profile, main }) {
+  if (only) return [only];
+  if (against || profile) return [['bearer', 'keyed']];
+  return main ? MAIN_GROUPS : [NAMES];
+}
+
+function casesNamed(names) {
+  const cases = CASES.filter(({ name }) => names.includes(name));
+  // npm runs scripts in the package's folder, and notes in INIT_CWD where it was called.
+  return options.against
+    ? withOtherBuild(cases, resolve(process.env.INIT_CWD ?? '', options.against))
+    : cases;
 }
 
 async function profile(cases) {
@@ -51,28 +62,27 @@ async function profile(cases) {
   for (const benchCase of gatewayCases) console.log(`${await profileCase(stage, benchCase, options)}\n`);
 }
 
-async function measure(cases, names, programVersions) {
-  const versions = [...programVersions, ...requireNpmPeers()];
-  progress('Signing tokens and starting the servers');
-  const stage = await setStage(cases);
-  const results = await runRounds(stage, cases, options);
+async function measure(stage, names, versions) {
+  const results = await runRounds(stage, casesNamed(names), options);
   const singleRows = [];
   for (const [name, run] of Object.entries(SINGLE_RUNS)) {
     if (!names.includes(name)) continue;
     progress(`Measuring ${name}`);
     singleRows.push(...(await run(stage, options)));
   }
-  console.log(report({ stage, results, singleRows, versions, options }));
+  console.log(`${report({ stage, results, singleRows, versions, options })}\n`);
 }
 
 await runToExit(async () => {
-  const names = chooseNames(options);
-  let cases = CASES.filter(({ name }) => names.includes(name));
-  // npm runs scripts in the package's folder, and notes in INIT_CWD where it was called.
-  if (options.against) cases = withOtherBuild(cases, resolve(process.env.INIT_CWD ?? '', options.against));
+  const groups = chooseGroups(options);
+  const cases = casesNamed(groups.flat());
   const versions = requirePrograms(
     Object.assign({ taskset: '-V', wrk: '-v', nginx: '-v' }, ...cases.map(({ needs }) => needs)),
   );
-  await (options.profile ? profile(cases) : measure(cases, names, versions));
+  if (options.profile) return profile(cases).then(() => 0);
+  versions.push(...requireNpmPeers());
+  progress('Signing tokens and starting the servers');
+  const stage = await setStage(cases);
+  for (const names of groups) await measure(stage, names, versions);
   return 0;
 });

@@ -1,4 +1,4 @@
-// The least a proxy on Node can do: no routing, no auth, no header rules, no backpressure.
+// A bare proxy on Node: no routing, no auth, no header rules, no backpressure.
 // It writes each answer once, headers and body together.
 import { createServer } from 'node:http';
 import { Pool } from 'undici';
