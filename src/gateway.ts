@@ -33,7 +33,6 @@ export async function serve(
 ): Promise<void> {
   const record: RequestRecord = { request: ctx.req, id: requestIdOf(ctx.req), startedAt: performance.now() };
   const cancellation = watch(ctx, record, config, runtime);
-  await new Promise<void>(inNextBatch);
   let isOwnResponse = true;
   try {
     refuseOddFraming(ctx.req);
@@ -68,6 +67,8 @@ export async function serve(
     refuseLoop(ctx.req, via);
     capacity.take();
     try {
+      // Not sooner: a socket that closes meanwhile forgets the client's address.
+      await new Promise<void>(inNextBatch);
       const decision = admit(record.exchange, route, config);
       if (!(decision instanceof Promise ? await decision : decision).isAllowed) return;
       isOwnResponse = false;

@@ -1,3 +1,6 @@
+// Not the global one: if a host's fake timers swallowed one batch, no later one would ever run.
+import { setImmediate } from 'node:timers';
+
 let waiting: (() => void)[] = [];
 
 function runBatch(): void {
