@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { Readable } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import { inNextBatch } from '../http/batch.js';
@@ -42,6 +43,8 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
   #pauseAt = BYTES_PER_TURN;
   #error: Error | undefined;
   #stream: Readable | undefined;
+  /** The async context of the stream's reader. undici calls back in that of whoever opened the connection. */
+  #reader: AsyncResource | undefined;
 
   constructor(address: ServiceAddress, timeout: number, cancellation?: Cancellation, maxBytes?: number) {
     this.ready = new Promise((resolve, reject) => {
@@ -80,6 +83,7 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
       },
     });
     this.#stream = stream;
+    this.#reader = new AsyncResource('MeldgateReply');
     for (const chunk of this.#chunks.splice(0)) stream.push(chunk);
     if (this.#error) stream.destroy(this.#error);
     else if (this.isComplete) stream.push(null);
@@ -102,7 +106,7 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
     this.#reject(reason);
     if (reason instanceof CallFailure) this.onBreak?.(reason);
     this.#controller?.abort(reason);
-    this.#stream?.destroy(reason);
+    this.#reader?.runInAsyncScope(() => this.#stream?.destroy(reason));
   }
 
   onRequestStart(controller: Dispatcher.DispatchController): void {
@@ -128,7 +132,7 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
     const expected = Math.max(this.#length, stated);
     if (expected > (this.#maxBytes ?? Infinity)) return this.cancel(new CallFailure('oversized'));
     if (!this.#stream) this.#chunks.push(chunk);
-    const hasRoom = this.#stream ? this.#stream.push(chunk) : this.#length <= READ_AHEAD_BYTES;
+    const hasRoom = this.#stream ? this.#push(chunk) : this.#length <= READ_AHEAD_BYTES;
     // Paused on the last piece, undici would take a connection that closes meanwhile for a broken answer.
     if (this.#length === stated) return;
     if (this.#maxBytes !== undefined) this.#pace(controller, expected);
@@ -138,7 +142,7 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
   onResponseEnd(): void {
     this.isComplete = true;
     this.#finish();
-    this.#stream?.push(null);
+    this.#push(null);
     if (this.#maxBytes === undefined) return;
     if (this.#length > COPIED_BYTES_PER_TURN) this.#joinChunks().then(this.#resolve, this.#reject);
     else inNextBatch(this.#resolve);
@@ -155,6 +159,10 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
         ? error
         : new CallFailure(this.status === 0 ? 'unreachable' : 'broken', error),
     );
+  }
+
+  #push(chunk: Buffer | null): boolean | undefined {
+    return this.#reader?.runInAsyncScope(() => this.#stream?.push(chunk));
   }
 
   /** Holds a body that is read whole while it waits for memory, or has had its share of this turn. */

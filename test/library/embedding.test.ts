@@ -20,6 +20,21 @@ async function embedded(upstream: string) {
 }
 
 describe('an embedded gateway', () => {
+  it("ends a streamed response in its own async context, not in that of the connection's first user", async () => {
+    const storage = new AsyncLocalStorage();
+    const handle = (await embedded((await service(() => 'x'.repeat(300_000))).url)).callback();
+    const seen: unknown[] = [];
+    const { url } = await listen(
+      createServer((request, response) => {
+        response.on('finish', () => seen.push(storage.getStore()));
+        storage.run(request.url, handle, request, response);
+      }),
+    );
+    const paths = ['/api/1', '/api/2', '/api/3'];
+    for (const path of paths) await send(url + path);
+    await expect.poll(() => seen).toEqual(paths);
+  });
+
   it("keeps each request in the host's own async context, when several arrive together", async () => {
     const storage = new AsyncLocalStorage();
     const gateway = await embedded((await service(() => 'ok')).url);
