@@ -1,5 +1,11 @@
 import { once } from 'node:events';
-import { createServer, type IncomingMessage, type RequestListener, type Server } from 'node:http';
+import {
+  createServer,
+  ServerResponse,
+  type IncomingMessage,
+  type RequestListener,
+  type Server,
+} from 'node:http';
 import { createServer as createSecureServer, Server as SecureServer } from 'node:https';
 import { Server as NetServer, type AddressInfo, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
@@ -43,6 +49,16 @@ function refuseConnect(_request: IncomingMessage, socket: Socket): void {
   socket.destroySoon();
 }
 
+/** Responses that say `Connection: close` if `isLast` holds when their headers go out, however early the request came. */
+function responseClosingIf(isLast: () => boolean): typeof ServerResponse {
+  return class<Request extends IncomingMessage> extends ServerResponse<Request> {
+    override writeHead(status: number, ...rest: unknown[]): this {
+      if (isLast()) this.shouldKeepAlive = false;
+      return super.writeHead(status, ...(rest as []));
+    }
+  };
+}
+
 /** A server that limits slow clients, and closes without losing a request. With a certificate it speaks HTTP/2 too. */
 export class Listener {
   readonly #server: Server;
@@ -51,13 +67,13 @@ export class Listener {
   #isDraining = false;
 
   constructor({ request: onRequest, upgrade }: Handlers, certificate?: SecureContextOptions) {
+    const options = { ...LIMITS, ServerResponse: responseClosingIf(() => this.#isDraining) };
     this.#server = certificate
-      ? createSecureServer({ ...LIMITS, ...certificate, ALPNProtocols: ['h2', 'http/1.1'] })
-      : createServer(LIMITS);
+      ? createSecureServer({ ...options, ...certificate, ALPNProtocols: ['h2', 'http/1.1'] })
+      : createServer(options);
     // Node silently drops headers past `maxHeadersCount`, even Content-Length. `maxHeaderSize` bounds them anyway.
     Object.assign(this.#server, TIMEOUTS, { maxConnections: MAX_CONNECTIONS, maxHeadersCount: 0 });
     this.#server.on('request', (request, response) => {
-      if (this.#isDraining) response.shouldKeepAlive = false;
       response.on('timeout', cutIfStalled);
       onRequest(request, response);
     });

@@ -83,6 +83,20 @@ describe.each([1, 2])('with %i worker(s)', (workers) => {
 });
 
 describe('a drain', () => {
+  it('tells a client whose request came before it that the connection will close', async () => {
+    let answer = (_text: string) => {};
+    const upstream = await service(() => new Promise((resolve) => (answer = resolve)));
+    const { child, url, printed } = await launchWith(upstream.url);
+    const agent = new Agent({ keepAlive: true });
+    onTestFinished(() => agent.destroy());
+    const response = send(url, { agent });
+    await expect.poll(() => upstream.calls.length, { timeout: 10_000 }).toBe(1);
+    child.kill('SIGTERM');
+    await printed(/draining/);
+    answer('ok');
+    expect(await response).toMatchObject({ text: 'ok', headers: { connection: 'close' } });
+  });
+
   it('serves a last request on a kept connection, and cuts an endless stream at shutdown_timeout', async () => {
     const upstream = await service(({ url }, response) =>
       url === '/events' ? response.writeHead(200).flushHeaders() : 'ok',
