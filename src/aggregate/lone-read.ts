@@ -20,7 +20,7 @@ export interface LoneService {
 const MAY_BE_JSON = /^(?:application\/(?:[\w.-]+\+)?json|text\/(?:json|plain))?\s*(?:;|$)/i;
 /** These describe the service's own bytes, or how long those alone stay fresh. */
 const ABOUT_THE_BYTES =
-  /^(?:etag|last-modified|(?:content-|repr-)?digest|content-(?:md5|length|encoding|range)|accept-ranges|expires|age|cache-control)$/;
+  /^(?:etag|last-modified|(?:content-|repr-)?digest|content-(?:md5|length|encoding|range)|accept-ranges|expires|age|cache-(?:control|status))$/;
 /** `include` and `fields` need the whole JSON, whatever the client holds already. */
 const FOR_WHOLE_JSON: HeaderMap = {
   accept: 'application/json',

@@ -1,6 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { skipAhead, SOON } from '../auth/setup.js';
+import { federate, shop } from '../federation/support.js';
 import { send } from '../support/client.js';
 import { freePort, service, startRoute } from '../support/servers.js';
 import { countArrivals, gate } from './support.js';
@@ -94,6 +95,13 @@ describe('joins through the cache', () => {
     expect((await send(`${url}/1`)).json().product).toEqual({ name: '/products/1' });
     held.open();
     expect((await slow).json().product).toEqual({ name: '/products/slow' });
+  });
+
+  it("don't pass the first call's Cache-Status off as that of the whole response", async () => {
+    const { ask } = await federate({ products: shop().products, reviews: shop().reviews }, { cache: {} });
+    const { headers, text } = await ask('/users/1');
+    expect(JSON.parse(text).reviews[0].product).toHaveProperty('name');
+    expect(headers['cache-status']).toBeUndefined();
   });
 
   it('show as hits and misses in the waterfall and the metrics', async () => {
