@@ -2,7 +2,7 @@ import type { ServerResponse } from 'node:http';
 import { onceClosed } from '../http/closing.js';
 import { setCompressedBody } from '../http/compress.js';
 import type { Exchange } from '../http/exchange.js';
-import { memoryOf, processMemory } from './request-memory.js';
+import { mayTakeTurns, memoryOf, processMemory } from './request-memory.js';
 
 export const PIECE_BYTES = 256 * 1024;
 const STALL_MS = 10_000;
@@ -41,7 +41,8 @@ function sendInPieces(response: ServerResponse, pieces: Iterator<Buffer, undefin
   const sendNext = (error?: Error | null): void => {
     if (error) return;
     const { value: piece } = pieces.next();
-    if (piece) response.write(piece, (failure) => setImmediate(sendNext, failure));
+    if (piece)
+      response.write(piece, mayTakeTurns() ? (failure) => setImmediate(sendNext, failure) : sendNext);
     else response.end();
   };
   sendNext();

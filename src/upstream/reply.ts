@@ -8,6 +8,7 @@ import type { HeaderMap } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
 import { BYTES_PER_TURN, concatInTurns, COPIED_BYTES_PER_TURN } from '../json/turns.js';
 import type { BodyMeter } from '../overload/body-meter.js';
+import { mayTakeTurns } from '../overload/request-memory.js';
 import type { ServiceAddress } from './address.js';
 import { CallFailure } from './call.js';
 
@@ -144,7 +145,8 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
     this.#finish();
     this.#push(null);
     if (this.#maxBytes === undefined) return;
-    if (this.#length > COPIED_BYTES_PER_TURN) this.#joinChunks().then(this.#resolve, this.#reject);
+    if (this.#length > COPIED_BYTES_PER_TURN && mayTakeTurns())
+      this.#joinChunks().then(this.#resolve, this.#reject);
     else inNextBatch(this.#resolve);
   }
 
@@ -169,7 +171,7 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
   #pace(controller: Dispatcher.DispatchController, expected: number): void {
     // A body that states its length waits for all of its memory before it holds any.
     this.meter?.coverOrPause(expected, controller, (reason) => this.cancel(reason));
-    if (this.#length < this.#pauseAt || controller.paused) return;
+    if (this.#length < this.#pauseAt || controller.paused || !mayTakeTurns()) return;
     // Node would read megabytes from this socket before it looks at another.
     this.#pauseAt = this.#length + BYTES_PER_TURN;
     controller.pause();
