@@ -12,7 +12,7 @@ const JOINING = {
   joins: [{ from: 'product_id', into: 'product', endpoint: 'products', get: '/products/{key}' }],
 };
 
-async function startShop(server = {}, delay: () => unknown = () => {}) {
+async function startShop(server = {}, delay: () => unknown = () => {}, aggregation = {}) {
   const orders = await service(() => [{ product_id: 1 }, { product_id: 2 }, { product_id: 1 }]);
   const products = await service(async ({ url }, response) => {
     await delay();
@@ -25,7 +25,7 @@ async function startShop(server = {}, delay: () => unknown = () => {}) {
       { identifier: 'orders', url: orders.url },
       { identifier: 'products', url: products.url, join_only: true, cache_ttl: '1m' },
     ],
-    aggregation: JOINING,
+    aggregation: { ...JOINING, ...aggregation },
   };
   const { url, ...started } = await startRoute(route, server);
   return {
@@ -55,6 +55,16 @@ describe('joins through the cache', () => {
     expect(await fetched({ authorization: 'ann' })).toEqual(both);
     skipAhead(61);
     expect(await fetched()).toEqual(both);
+  });
+
+  it.each([
+    [[], 1],
+    [['cache-control'], 2],
+  ])("heed the client's no-cache only if it is forwarded: %j", async (forward_headers, count) => {
+    const { get, products } = await startShop({}, undefined, { forward_headers });
+    await get();
+    await get({ 'cache-control': 'no-cache' });
+    expect(products.calls.filter(({ url }) => url === '/products/1')).toHaveLength(count);
   });
 
   it('share a call across requests, also when the one that began it leaves', async () => {
