@@ -96,7 +96,7 @@ export class StreamRequest extends IncomingMessage {
       for (const item of typeof value === 'string' ? [value] : value) this.rawHeaders.push(name, item);
     }
     if (stream.endAfterHeaders) this.#finish();
-    else stream.once('close', () => this.complete || this.destroy(new Error('aborted')));
+    else this.#watchEnd();
   }
 
   /**
@@ -118,11 +118,6 @@ export class StreamRequest extends IncomingMessage {
     if (!this.#isReading) {
       this.#isReading = true;
       stream.on('data', (chunk) => this.push(chunk) || stream.pause());
-      // Node ends a stream that was reset too, and half a body must not pass for a whole one.
-      stream.on('end', () => {
-        const isCut = this.#isDropped || stream.aborted || stream.rstCode > constants.NGHTTP2_NO_ERROR;
-        if (!isCut) this.#finish();
-      });
     }
     stream.resume();
   }
@@ -131,6 +126,17 @@ export class StreamRequest extends IncomingMessage {
     if (!this.complete) this.socket.destroy();
     // As in Node's own requests, an error that nobody listens for must not end the process.
     done(this.listenerCount('error') > 0 ? error : null);
+  }
+
+  /** From the start, since an empty body ends whether or not anyone reads it. */
+  #watchEnd(): void {
+    const stream = this.#stream;
+    // Node ends a stream that was reset too, and half a body must not pass for a whole one.
+    stream.once('end', () => {
+      const isCut = this.#isDropped || stream.aborted || stream.rstCode > constants.NGHTTP2_NO_ERROR;
+      if (!isCut) this.#finish();
+    });
+    stream.once('close', () => this.complete || this.destroy(new Error('aborted')));
   }
 
   #finish(): void {
