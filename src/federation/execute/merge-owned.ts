@@ -18,7 +18,6 @@ export interface OwnedMergeRules extends MergeRules {
 
 /** Like `mergeValues`, but who declares a property wins it, and arrays of a keyed schema merge item by item. */
 export function mergeOwned(offers: readonly Offer[], rules: OwnedMergeRules, place = ''): Json {
-  if (offers.length < 2) return offers[0]?.value ?? null;
   const present = offers.filter(({ value }) => value !== null);
   if (present.length < 2) return present[0]?.value ?? null;
   const declared = present.filter(({ shape }) => shape);
