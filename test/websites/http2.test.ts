@@ -57,6 +57,13 @@ describe('over TLS', () => {
     expect((await ask(session, { ':method': 'POST' }, body)).bytes.equals(body)).toBe(true);
   });
 
+  it('an empty body that has ended before the gateway reads it is passed on', async () => {
+    const upstream = await service();
+    const { session } = await startSecure({ upstream: upstream.url });
+    expect((await ask(session, { ':method': 'POST' }, '')).status).toBe(200);
+    expect(upstream.calls.map(({ method, body }) => [method, body.length])).toEqual([['POST', 0]]);
+  });
+
   it('a header that a service repeats is sent, and each cookie stays apart', async () => {
     const upstream = await service((_seen, response) => {
       response
