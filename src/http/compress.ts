@@ -36,15 +36,22 @@ function encodingFor(ctx: Context, length: number): string {
   return (isWorthIt && ctx.acceptsEncodings([...Object.keys(ENCODERS), 'identity'])) || 'identity';
 }
 
-/** Sets a body that the gateway made itself, compressed if the client asks for that. */
-export async function setCompressedBody(ctx: Context, body: string | Buffer): Promise<void> {
+/** A body that the gateway made itself, compressed if the client asks for that. Only then does it give a promise. */
+export function encodeBody(ctx: Context, body: string | Buffer): string | Buffer | Promise<Buffer> {
   const { res } = ctx;
   const vary = res.getHeader('vary');
   res.setHeader('vary', vary ? `${String(vary)}, Accept-Encoding` : 'Accept-Encoding');
   const encoding = encodingFor(ctx, body.length);
   const encoder = ENCODERS[encoding];
-  ctx.body = encoder ? await encoder.whole(body) : body;
-  if (encoder) res.setHeader('content-encoding', encoding);
+  if (!encoder) return body;
+  return encoder.whole(body).then((encoded) => {
+    res.setHeader('content-encoding', encoding);
+    return encoded;
+  });
+}
+
+export async function setCompressedBody(ctx: Context, body: string | Buffer): Promise<void> {
+  ctx.body = await encodeBody(ctx, body);
 }
 
 const COMPRESSIBLE =

@@ -1,6 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import { onceClosed } from '../http/closing.js';
-import { setCompressedBody } from '../http/compress.js';
+import { encodeBody, setCompressedBody } from '../http/compress.js';
+import { endInOneWrite } from '../http/end.js';
 import type { Exchange } from '../http/exchange.js';
 import { mayTakeTurns, memoryOf, processMemory } from './request-memory.js';
 
@@ -21,15 +22,17 @@ export async function sendAnswer(exchange: Exchange, answer: string | Buffer): P
     await setCompressedBody(ctx, answer.toString());
     return memory.keepOnly(3 * answer.length);
   }
-  await setCompressedBody(ctx, answer.length > PIECE_BYTES ? bytesOf(answer) : answer);
+  const encoded = encodeBody(ctx, answer.length > PIECE_BYTES ? bytesOf(answer) : answer);
+  const body = encoded instanceof Promise ? await encoded : encoded;
   // The client may have left while the answer was compressed.
   if (exchange.cancellation.reason) return;
-  const body = ctx.body as string | Buffer;
   memory.keepOnly(typeof body === 'string' ? 3 * body.length : body.length);
   ctx.respond = false;
-  if (body.length > PIECE_BYTES && ctx.method !== 'HEAD')
-    sendInPieces(ctx.res, piecesOf(bytesOf(body), exchange));
-  else ctx.res.end(body);
+  const { res } = ctx;
+  res.setHeader('Content-Length', Buffer.byteLength(body));
+  if (ctx.method === 'HEAD') res.end();
+  else if (body.length > PIECE_BYTES) sendInPieces(res, piecesOf(bytesOf(body), exchange));
+  else endInOneWrite(res, body);
 }
 
 function bytesOf(body: string | Buffer): Buffer {

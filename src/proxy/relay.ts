@@ -2,6 +2,7 @@ import type { ServerResponse } from 'node:http';
 import { pipeline, Readable, Stream } from 'node:stream';
 import type { Context } from 'koa';
 import { compressHeld } from '../http/compress.js';
+import { endInOneWrite } from '../http/end.js';
 import type { Exchange, HeaderMap } from '../http/exchange.js';
 import { setHeaders } from '../http/headers.js';
 import type { StreamedAnswer } from '../upstream/call.js';
@@ -41,8 +42,9 @@ export function relay(ctx: Context, reply: StreamedAnswer, headers: HeaderMap): 
   ctx.respond = false;
   res.writeHead(reply.status, headers);
   if (reply.isComplete) {
-    // As Latin-1 text, which keeps every byte, the body joins the headers in one piece.
-    res.end(reply.body.toString('latin1'), 'latin1');
+    // Without a length the body goes in chunks, and the last chunk would need a write of its own.
+    if (headers['content-length'] === undefined) res.end(reply.body);
+    else endInOneWrite(res, reply.body);
     return;
   }
   if (ctx.req.method === 'HEAD') {
