@@ -100,7 +100,12 @@ function takesSlashes({ path, declarations }: FederatedOperation): boolean {
 }
 
 function segmentsOf(path: string): string[] {
-  const segments = path.split('/');
+  // `split` calls out of JavaScript, which costs several times as much for a short text.
+  const segments: string[] = [];
+  let start = 0;
+  for (let end = path.indexOf('/'); end !== -1; start = end + 1, end = path.indexOf('/', start))
+    segments.push(path.slice(start, end));
+  segments.push(path.slice(start));
   return path.includes('%') ? segments.map((segment) => unescape(segment)) : segments;
 }
 
