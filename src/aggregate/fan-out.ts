@@ -10,6 +10,7 @@ import type { Claimant } from '../overload/fair-semaphore.js';
 import type { MemoryAccount } from '../overload/memory-pool.js';
 import { Overloaded } from '../overload/overloaded.js';
 import { memoryOf } from '../overload/request-memory.js';
+import { Asker } from '../upstream/cache/asker.js';
 import type { Answer, Call } from '../upstream/call.js';
 import { CARRIED_HEADERS, outgoingHeaders } from '../upstream/headers.js';
 import type { Endpoint } from './endpoint.js';
@@ -61,7 +62,7 @@ export class FanOut {
   readonly #cancellation = new Cancellation();
   readonly #startedAt = performance.now();
   readonly #claimant: Claimant;
-  #commonHeaders: HeaderMap | undefined;
+  #common: Asker | undefined;
   #calls = 0;
 
   constructor(exchange: Exchange, route: RouteSettings, policy: FailurePolicy, log: Log) {
@@ -113,8 +114,9 @@ export class FanOut {
     }
     if (++this.#calls > maxCalls)
       return failedPart(endpoint, 503, `The request needs more than ${maxCalls} calls (max_calls).`);
-    const call = this.#callFor(endpoint, request, path, meter);
-    let found = request.isJoin ? endpoint.service.fetchKept(call, maxBytes) : undefined;
+    const asker = this.#askerFor(endpoint, request);
+    const call = this.#callFor(endpoint, request, path, asker.headers, meter);
+    let found = request.isJoin ? endpoint.service.fetchKept(call, asker, maxBytes) : undefined;
     // Only a call that goes out needs a turn.
     const slots = request.isJoin && !found ? endpoint.joinSlots : undefined;
     if (slots && !slots.tryAcquire() && !(await slots.acquire(this.#claimant))) {
@@ -130,9 +132,13 @@ export class FanOut {
       const timeLeft = Math.ceil(this.#claimant.deadline - performance.now());
       if (timeLeft <= 0 && !found) return this.#outOfTime(endpoint, 'The request ran out of time.');
       call.timeout = Math.min(call.timeout, timeLeft);
-      found ??= this.lone?.takes(endpoint.identifier, request)
-        ? this.lone.fetch(call, meter, maxBytes)
-        : endpoint.service.fetch(call, maxBytes);
+      if (!found && this.lone?.takes(endpoint.identifier, request))
+        found = this.lone.fetch(call, meter, maxBytes);
+      if (!found) {
+        // The service adds to the headers of a call that goes out.
+        call.headers = Object.assign({}, call.headers);
+        found = endpoint.service.fetch(call, maxBytes);
+      }
       answer = found instanceof Promise ? await found : found;
     } finally {
       // undici frees the connection on the next turn; a call before that would open another.
@@ -142,16 +148,20 @@ export class FanOut {
     // A body that came in one piece, or from the cache, has not been charged yet.
     const waiting = meter.cover(answer.body.length);
     if (waiting) await waiting;
-    return await partFrom(endpoint, answer, request, this.memory);
+    const part = partFrom(endpoint, answer, request, this.memory);
+    return part instanceof Promise ? await part : part;
   }
 
-  #callFor(endpoint: Endpoint, request: PartRequest, path: string, meter: BodyMeter): Call {
+  #callFor(
+    endpoint: Endpoint,
+    request: PartRequest,
+    path: string,
+    headers: HeaderMap,
+    meter: BodyMeter,
+  ): Call {
     const { exchange } = this;
     const { method, search, body } = request;
-    const { aggregation, preserve_host: preservesHost } = this.#route;
-    const headers = this.#headersFor(request.declared);
-    if (endpoint.isOwn && preservesHost) headers.host = exchange.client.host;
-    if (body) headers['content-encoding'] = exchange.ctx.req.headers['content-encoding'];
+    const { aggregation } = this.#route;
     return {
       method,
       // The route's bare path stands for the service's URL as it is written, with or without a last slash.
@@ -173,8 +183,19 @@ export class FanOut {
     return failedPart(endpoint, 504, reason);
   }
 
-  #headersFor(declared: DeclaredInputs | undefined): HeaderMap {
-    if (!declared) return Object.assign({}, (this.#commonHeaders ??= this.#carriedWith([])));
+  /** Holds the call's headers. The calls that need none of their own share one. */
+  #askerFor({ isOwn }: Endpoint, { declared, body }: PartRequest): Asker {
+    const { exchange } = this;
+    const common = (this.#common ??= new Asker(this.#carriedWith([]), exchange));
+    const getsHost = isOwn && this.#route.preserve_host;
+    if (!declared && !getsHost && !body) return common;
+    const headers = declared ? this.#headersWith(declared) : Object.assign({}, common.headers);
+    if (getsHost) headers.host = exchange.client.host;
+    if (body) headers['content-encoding'] = exchange.ctx.req.headers['content-encoding'];
+    return new Asker(headers, exchange);
+  }
+
+  #headersWith(declared: DeclaredInputs): HeaderMap {
     const headers = this.#carriedWith(declared.headers);
     const isDeclared = (pair: string): boolean => declared.cookies.includes(pair.split('=', 1)[0] ?? '');
     headers.cookie ??= this.exchange.cookie?.split(/;\s*/).filter(isDeclared).join('; ') || undefined;

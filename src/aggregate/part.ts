@@ -9,6 +9,7 @@ import { decodeBody } from '../text/decode.js';
 import type { Answer } from '../upstream/call.js';
 import type { Endpoint } from './endpoint.js';
 import { SPLICE_FROM_BYTES } from './merge-bytes.js';
+import { parsedBefore, rememberParsed } from './parsed-bodies.js';
 
 /** What one call to an endpoint gave. */
 export interface Part {
@@ -52,16 +53,36 @@ export interface PartUse {
   needsJson: boolean;
   /** With `needsJson`: a large body is only checked, and has no `value`. */
   mayStayBytes?: boolean;
+  /** With `needsJson`: the value is only read, so it may be one that other requests have too. */
+  mayShareValue?: boolean;
 }
 
 /** Charges `memory` for all that will be made of the body, which is charged already. Throws what `memory` throws. */
-export async function partFrom(
+export function partFrom(
   endpoint: Endpoint,
   answer: Answer,
-  { needsJson, mayStayBytes }: PartUse,
+  use: PartUse,
+  memory: MemoryAccount,
+): Part | Promise<Part> {
+  const { status, headers, body } = answer;
+  const known = isShared(answer, use) && status < 400 && !namesOtherCharset(headers) && parsedBefore(body);
+  if (!known) return readPart(endpoint, answer, use, memory);
+  const part = { endpoint, status, headers, body, isJson: true, value: known.value };
+  return memory.reserve(known.bytes)?.then(() => part) ?? part;
+}
+
+function isShared({ isKept }: Answer, { mayShareValue }: PartUse): boolean {
+  return isKept === true && mayShareValue === true;
+}
+
+async function readPart(
+  endpoint: Endpoint,
+  answer: Answer,
+  use: PartUse,
   memory: MemoryAccount,
 ): Promise<Part> {
   const { status, headers } = answer;
+  const { needsJson, mayStayBytes } = use;
   const body = isPlainUtf8(answer) ? answer.body : await toUtf8(answer, memory);
   const isLong = body.length > BYTES_PER_TURN;
   const facts = isLong ? await scanJsonInTurns(body) : scanJson(body);
@@ -79,15 +100,18 @@ export async function partFrom(
   );
   if (waiting) await waiting;
   const value = isParsed ? parseScanned(body.toString() || 'null', facts) : undefined;
+  if (isJson && value !== undefined && body === answer.body && isShared(answer, use))
+    rememberParsed(body, { value, bytes: facts.parsedBytes });
   return { endpoint, status, headers, body, isJson, value };
 }
 
 function isPlainUtf8({ headers, body }: Answer): boolean {
   const hasMark = body[0] === 0xef && body[1] === 0xbb && body[2] === 0xbf;
-  const namesOtherCharset = /charset\s*=\s*"?(?!utf-?8(?![\w:.-]))[\w:.-]/i.test(
-    String(headers['content-type'] ?? ''),
-  );
-  return !hasMark && !namesOtherCharset && isUtf8(body);
+  return !hasMark && !namesOtherCharset(headers) && isUtf8(body);
+}
+
+function namesOtherCharset(headers: HeaderMap): boolean {
+  return /charset\s*=\s*"?(?!utf-?8(?![\w:.-]))[\w:.-]/i.test(String(headers['content-type'] ?? ''));
 }
 
 async function toUtf8({ headers, body }: Answer, memory: MemoryAccount): Promise<Buffer> {

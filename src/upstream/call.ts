@@ -46,6 +46,8 @@ export interface Answer {
   status: number;
   headers: HeaderMap;
   body: Buffer;
+  /** The body is the cache's own copy, which later hits get too. */
+  isKept?: boolean;
 }
 
 /** An answer whose body may still be arriving, from a service or from the cache. */

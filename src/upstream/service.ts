@@ -2,6 +2,7 @@ import type { Exchange } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
 import { GIVEN_UP, type Observer } from '../observe/observer.js';
 import { RecentCalls } from '../observe/recent-calls.js';
+import { Asker } from './cache/asker.js';
 import type { Cache } from './cache/cache.js';
 import { isCacheable, Read, type Origin } from './cache/read.js';
 import type { Answer, Call, StreamedAnswer } from './call.js';
@@ -60,16 +61,16 @@ export class Service {
     return decoded(await this.#answer(call, maxBytes), call, maxBytes);
   }
 
-  /** What `fetch` would give, if the cache has it at hand. */
-  fetchKept(call: Call, maxBytes: number): Answer | Promise<Answer> | undefined {
+  /** What `fetch` would give, if the cache has it at hand. `asker` stands for the call's headers, which stay as they are. */
+  fetchKept(call: Call, asker: Asker, maxBytes: number): Answer | Promise<Answer> | undefined {
     const { cache, hooks } = this.#options;
     // Hooks must run first, and only once.
-    if (!cache || !call.exchange || hooks.length > 0 || !isCacheable(call)) return undefined;
+    if (!cache || hooks.length > 0 || !isCacheable(call, asker)) return undefined;
     const startedAt = performance.now();
-    const read = new Read(this.#origin, call, call.exchange, maxBytes);
+    const read = new Read(this.#origin, call, asker, maxBytes);
     const answer = cache.kept(read);
     if (answer) this.#report(read, answer.status, startedAt);
-    return answer && decoded(answer, call, maxBytes);
+    return answer && decoded(answer, call, maxBytes, true);
   }
 
   /** For a WebSocket, whose handshake `open` makes. */
@@ -101,7 +102,7 @@ export class Service {
     const startedAt = performance.now();
     // Hooks run on a hit too: they may refuse the call, or add what tells this caller from others.
     const hookHeaders = hooks.length > 0 ? await this.#headersSetByHooks(call) : undefined;
-    const read = new Read(this.#origin, call, exchange, maxBytes, hookHeaders);
+    const read = new Read(this.#origin, call, new Asker(call.headers, exchange, hookHeaders), maxBytes);
     let status = GIVEN_UP;
     try {
       const found = cache.read(read);
@@ -175,9 +176,10 @@ function decoded(
   { status, headers, body }: StreamedAnswer,
   { meter }: Call,
   maxBytes: number,
+  isKept = false,
 ): Answer | Promise<Answer> {
   const encoding = headers['content-encoding'];
-  if (!encoding || body.length === 0) return { status, headers, body };
+  if (!encoding || body.length === 0) return { status, headers, body, isKept };
   return decompress(body, String(encoding), maxBytes, meter).then((plain) => ({
     status,
     headers,

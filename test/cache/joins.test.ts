@@ -1,9 +1,19 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { skipAhead, SOON } from '../auth/setup.js';
-import { federate, shop } from '../federation/support.js';
+import {
+  documentOf,
+  federate,
+  get as reads,
+  listOf,
+  object,
+  ref,
+  serveMock,
+  shop,
+  text as string,
+} from '../federation/support.js';
 import { send } from '../support/client.js';
-import { freePort, service, startRoute } from '../support/servers.js';
+import { freePort, service, startGateway, startRoute } from '../support/servers.js';
 import { countArrivals, gate } from './support.js';
 
 const JOINING = {
@@ -128,5 +138,90 @@ describe('joins through the cache', () => {
     expect(text).toContain('meldgate_cache_reads_total{route="site",endpoint="products",result="hit"} 1');
     expect(text).toContain('meldgate_cache_reads_total{route="site",endpoint="products",result="miss"} 3');
     expect(text).toContain('meldgate_calls_total{route="site",endpoint="products",status="200"} 3');
+  });
+});
+
+describe('a cached product that many requests join', () => {
+  const PRODUCT = { id: '1', name: 'Kettle', sizes: [{ litres: 1, price: 9 }], offer: { id: '7' } };
+
+  /** The product is public. Its offer is each caller's own, and depends on a header that its operation declares. */
+  async function startCatalogue(options = {}) {
+    const Product = object({
+      id: string,
+      name: string,
+      sizes: listOf(object({ litres: {}, price: {} })),
+      offer: ref('Offer'),
+    });
+    const parameters = [{ name: 'x-voucher', in: 'header', schema: string }];
+    const documents = {
+      orders: documentOf(
+        { '/orders': reads(listOf(ref('Order'))) },
+        { Order: object({ product: ref('Product') }) },
+      ),
+      products: documentOf({ '/products/{id}': reads(ref('Product')) }, { Product }),
+      offers: documentOf(
+        { '/offers/{id}': reads(ref('Offer'), { parameters }) },
+        { Offer: object({ id: string, for: object({ caller: string, voucher: string }) }) },
+      ),
+    };
+    const rows = [{ product: { id: '1' } }, { product: { id: '1' } }];
+    const services = {
+      orders: await serveMock({ document: documents.orders, answers: { '/orders': rows } }),
+      products: await service(({ url }, response) => {
+        if (url === '/openapi.json') return documents.products;
+        response.setHeader('cache-control', 'public, max-age=60');
+        return PRODUCT;
+      }),
+      offers: await service(({ url, headers }, response) => {
+        if (url === '/openapi.json') return documents.offers;
+        response.setHeader('cache-control', 'max-age=60');
+        return { id: '7', for: { caller: headers.authorization, voucher: headers['x-voucher'] } };
+      }),
+    };
+    const endpoints = Object.entries(services).map(([identifier, { url }]) => ({
+      identifier,
+      url,
+      openapi: '/openapi.json',
+    }));
+    const aggregation = { always: true, strategy: 'merge' };
+    const { url } = await startGateway(
+      { routes: [{ name: 'site', cache: {}, aggregation, aggregate_endpoints: endpoints }] },
+      options,
+    );
+    const products = async (search = '', headers = {}) =>
+      (await send(`${url}/orders${search}`, { headers })).json().map(({ product }) => product);
+    const fetches = () => services.products.calls.filter((call) => call.url === '/products/1').length;
+    return { products, fetches };
+  }
+
+  it("keeps nothing of one request's further joins and `fields`", async () => {
+    const { products, fetches } = await startCatalogue();
+    for (let round = 0; round < 3; round++) {
+      for (const [caller, voucher] of [
+        ['ann', 'a'],
+        ['ann', 'b'],
+        ['ben', 'a'],
+      ]) {
+        const whole = { ...PRODUCT, offer: { id: '7', for: { caller, voucher } } };
+        const headers = { authorization: caller, 'x-voucher': voucher };
+        expect(await products('', headers)).toEqual([whole, whole]);
+        const [narrow] = await products('?fields=product.sizes.litres,product.offer.for.caller', headers);
+        expect([narrow.sizes, narrow.offer.for]).toEqual([[{ litres: 1 }], { caller }]);
+      }
+    }
+    expect(fetches()).toBe(1);
+  });
+
+  it("may be changed by an application's executor, for that request alone", async () => {
+    const executor = (plan, execution, standard) => {
+      const call = async (endpoint, request) => {
+        const part = await execution.call(endpoint, request);
+        if (endpoint === 'products') part.value.name += '!';
+        return part;
+      };
+      return standard(plan, { ...execution, call });
+    };
+    const { products } = await startCatalogue({ federation: { executor } });
+    for (let round = 0; round < 3; round++) expect((await products())[0].name).toBe('Kettle!');
   });
 });

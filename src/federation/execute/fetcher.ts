@@ -2,7 +2,7 @@ import { isGood, textOf, type Part } from '../../aggregate/part.js';
 import { bytesOfCopy, MemoryBudgetError } from '../../json/memory-budget.js';
 import { parseJson } from '../../json/text.js';
 import { isDigit } from '../../json/validate.js';
-import { isJsonObject, ownValue, setValue, type Json, type JsonObject } from '../../json/value.js';
+import { isJsonObject, ownValue, type Json } from '../../json/value.js';
 import { escapeKey, joinUrlFor, type Batch, type JoinUrl, type Source } from '../model/source.js';
 import type { Execution } from './execution.js';
 import { keyIn } from './merge-owned.js';
@@ -70,7 +70,10 @@ export class Fetcher {
     }
   }
 
-  /** A copy of its own for each place, since further joins and `fields` may treat the places differently. */
+  /**
+   * Charges for one more place that holds the row. The value must not be changed: each place needs a copy of its own,
+   * since further joins and `fields` may treat the places differently.
+   */
   read(row: Row | undefined): Json | undefined {
     if (row?.value === undefined) return undefined;
     const isFirstCopy = row.size === undefined;
@@ -83,7 +86,7 @@ export class Fetcher {
       this.#execution.memory.take(
         isFirstCopy ? bytesOfCopy(0, Math.ceil(values / 4)) : bytesOfCopy(characters, values),
       );
-      return copyOf(row.value as Json);
+      return row.value as Json;
     });
   }
 
@@ -152,6 +155,7 @@ export class Fetcher {
       path,
       search,
       needsJson: true,
+      mayShareValue: true,
       isJoin: true,
       handles,
     });
@@ -228,14 +232,6 @@ function measure(value: Json, size: Size): Size {
   }
   size.characters += 3;
   return size;
-}
-
-function copyOf(value: Json): Json {
-  if (Array.isArray(value)) return value.map(copyOf);
-  if (!isJsonObject(value)) return value;
-  const copy: JsonObject = {};
-  for (const name of Object.keys(value)) setValue(copy, name, copyOf(value[name] as Json));
-  return copy;
 }
 
 function rowsIn(answer: Json | undefined, { rows }: Batch): Json[] {

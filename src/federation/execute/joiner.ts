@@ -1,4 +1,4 @@
-import { isJsonObject, ownValue, setValue, type Json, type JsonObject } from '../../json/value.js';
+import { copyOf, isJsonObject, ownValue, setValue, type Json, type JsonObject } from '../../json/value.js';
 import type { Owner } from '../model/entities.js';
 import { keyText, siblingsOf, type Link, type Source } from '../model/source.js';
 import type { Step } from '../plan/plan.js';
@@ -127,21 +127,25 @@ export class Joiner {
     const { object, step, isMadeHere } = node;
     const wasStub = isStub(object, step);
     this.#fills.push(() => {
-      const offers = this.#offersOf(owners, rows, step).filter(({ value, source }) => {
-        if (!isJsonObject(value)) this.#execution.fail(source.endpoint, 502, 'A join gave no object.');
-        return isJsonObject(value);
-      });
-      const added = fillGaps(
-        object,
-        mergeOwned(offers, this.#rules),
-        (held) => isMadeHere || (wasStub && held === null),
-      );
+      const isGap = (held: Json): boolean => isMadeHere || (wasStub && held === null);
+      const owner = owners[0] as Owner;
+      // The commonest join needs no merge and leads no further, so only what it adds is copied.
+      const added =
+        owners.length === 1 && !leadsOn(step)
+          ? fillGaps(object, this.#asObject(this.#read(owner, rows[0]), owner), isGap, copyOf)
+          : fillGaps(object, this.#merged(owners, rows, step), isGap);
       if (added.length === 0) return;
       this.hasChanged = true;
       if (trial) trial.hasAdded = true;
       // A stub's key has been followed already, whichever spelling it has now.
       if (leadsOn(step)) this.#descend(node, new Set(added.filter((name) => name !== step.entity?.key)));
     });
+  }
+
+  #merged(owners: readonly Owner[], rows: readonly (Row | undefined)[], step: Step): Json {
+    const offers = this.#offersOf(owners, rows, step);
+    const objects = offers.filter(({ value, source }) => this.#asObject(value, source));
+    return mergeOwned(objects, this.#rules);
   }
 
   /** Whether the object has a key, or a list of keys, to join by. */
@@ -185,13 +189,24 @@ export class Joiner {
     const offers = [];
     for (let index = 0; index < sources.length; index++) {
       const source = sources[index] as Source;
-      const row = rows[index];
-      // The joins that are under way get room of their own, or none of them would be filled in.
-      const value = row && this.#hasRoom(source, 3 * MAX_PLACES) ? this.#fetcher.read(row) : undefined;
+      const shared = this.#read(source, rows[index]);
+      if (shared === undefined) continue;
+      const value = copyOf(shared);
       if (step) this.#provenance.note(value, step, source.endpoint);
-      if (value !== undefined) offers.push({ value, shape: source.shape, source });
+      offers.push({ value, shape: source.shape, source });
     }
     return offers;
+  }
+
+  #read(source: Source, row: Row | undefined): Json | undefined {
+    // The joins that are under way get room of their own, or none of them would be filled in.
+    return row && this.#hasRoom(source, 3 * MAX_PLACES) ? this.#fetcher.read(row) : undefined;
+  }
+
+  #asObject(value: Json | undefined, { endpoint }: Source): JsonObject | null {
+    if (isJsonObject(value)) return value;
+    if (value !== undefined) this.#execution.fail(endpoint, 502, 'A join gave no object.');
+    return null;
   }
 
   /** An endless chain of stubs just ends at `max_depth`, but what the client asked for by name is then missing. */
@@ -241,14 +256,19 @@ function siblingKey(object: JsonObject, name: string, step: Step): Json | undefi
  * Adds the fetched properties that the object lacks, and gives their names. What the sender gave stays, since an
  * order's price is not today's price. `isGap` tells the values that the sender did not mean.
  */
-function fillGaps(object: JsonObject, fetched: Json, isGap: (held: Json) => boolean): string[] {
+function fillGaps(
+  object: JsonObject,
+  fetched: Json,
+  isGap: (held: Json) => boolean,
+  copy?: typeof copyOf,
+): string[] {
   const added: string[] = [];
   if (!isJsonObject(fetched)) return added;
   for (const name of Object.keys(fetched)) {
     const held = ownValue(object, name);
     const value = fetched[name] as Json;
     if (held !== undefined && (value === null || !isGap(held))) continue;
-    setValue(object, name, value);
+    setValue(object, name, copy ? copy(value) : value);
     added.push(name);
   }
   return added;

@@ -49,7 +49,20 @@ export async function runPlan(
       ? made.handles
       : (status: number): boolean =>
           isHandled(identifier) || hasNothingToAdd(identifier, status) || isDecisive(identifier, status);
-    const own = { method, path, search, body, needsJson, mayStayBytes, declared, isJoin, handles };
+    // An application's executor sees the parts of joins too, and may change them.
+    const mayShareValue = made.mayShareValue === true && executor === executePlan;
+    const own = {
+      method,
+      path,
+      search,
+      body,
+      needsJson,
+      mayStayBytes,
+      mayShareValue,
+      declared,
+      isJoin,
+      handles,
+    };
     return fanOut.call(endpoint(identifier), own);
   }
 

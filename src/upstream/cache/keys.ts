@@ -1,7 +1,6 @@
 import { hash, randomUUID } from 'node:crypto';
 import { serialize } from 'node:v8';
 import type { Exchange, HeaderMap, Identity } from '../../http/exchange.js';
-import type { Call } from '../call.js';
 
 // A key is made of lines. No header, path or query can hold a line break, so no two requests spell the same key.
 
@@ -12,9 +11,9 @@ const URL_HEADERS = [
   'x-forwarded-scheme', 'x-forwarded-uri', 'x-original-uri', 'x-original-url', 'x-rewrite-url',
 ];
 
-/** What is asked for, whoever asks. */
-export function urlKey(service: string, { path, search, headers }: Call): string {
-  let key = `${service}\n${path}${search}`;
+/** The site that is asked, whoever asks. */
+export function siteKey(headers: HeaderMap): string {
+  let key = '';
   for (let index = 0; index < URL_HEADERS.length; index++) {
     const value = headers[URL_HEADERS[index] as string];
     if (value) key += `\n${index}:${String(value)}`;

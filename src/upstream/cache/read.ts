@@ -2,8 +2,8 @@ import type { Exchange } from '../../http/exchange.js';
 import type { CacheResult } from '../../observe/observer.js';
 import type { Call } from '../call.js';
 import type { Reply } from '../reply.js';
-import { callerKey, urlKey } from './keys.js';
-import { demandsOf, type Demands } from './policy.js';
+import { allowsCache, type Asker } from './asker.js';
+import type { Demands } from './policy.js';
 
 /** The service behind the cache. */
 export interface Origin {
@@ -26,30 +26,23 @@ export class Read {
   /** Where an answer for everyone is kept. */
   readonly publicKey: string;
   result: CacheResult = 'miss';
-  readonly #hookHeaders: readonly string[] | undefined;
+  readonly #asker: Asker;
   #ownKey: string | undefined;
 
-  constructor(
-    origin: Origin,
-    call: Call,
-    exchange: Exchange,
-    maxBytes?: number,
-    hookHeaders?: readonly string[],
-  ) {
+  constructor(origin: Origin, call: Call, asker: Asker, maxBytes?: number) {
     this.origin = origin;
     this.call = call;
-    this.exchange = exchange;
+    this.exchange = asker.exchange;
     this.maxBytes = maxBytes;
-    this.demands = demandsOf(call.headers);
-    this.publicKey = urlKey(origin.name, call);
-    this.#hookHeaders = hookHeaders;
+    this.demands = asker.demands;
+    this.publicKey = `${origin.name}\n${call.path}${call.search}${asker.site}`;
+    this.#asker = asker;
   }
 
   /** Where an answer for this caller alone is kept. Undefined: it can't be told who that is. */
   get ownKey(): string | undefined {
-    const { origin, call, exchange } = this;
-    if (origin.seesState && hasOwnState(exchange)) return undefined;
-    return (this.#ownKey ??= `${this.publicKey}\ncaller${callerKey(call.headers, exchange, this.#hookHeaders)}`);
+    if (this.origin.seesState && hasOwnState(this.exchange)) return undefined;
+    return (this.#ownKey ??= `${this.publicKey}\ncaller${this.#asker.caller}`);
   }
 
   /** Whether the service, asked as the caller asks, would send the whole answer. */
@@ -68,12 +61,7 @@ function hasOwnState({ ctx, identity }: Exchange): boolean {
 }
 
 /** False for a call that the cache must leave to the service. */
-export function isCacheable({ method, body, headers }: Call): boolean {
+export function isCacheable({ method, body, headers }: Call, asker?: Asker): boolean {
   if ((method !== 'GET' && method !== 'HEAD') || body !== undefined) return false;
-  if ((headers['if-match'] ?? headers['if-unmodified-since']) !== undefined) return false;
-  if (/no-store/i.test(String(headers['cache-control'] ?? ''))) return false;
-  // A GET that stands for another method would leave that method's answer to everyone.
-  return !Object.keys(headers).some((name) => OVERRIDE.test(name));
+  return asker ? asker.allowsCache : allowsCache(headers);
 }
-
-const OVERRIDE = /^x.(?:http.method|method.override)/;
