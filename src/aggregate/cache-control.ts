@@ -28,6 +28,7 @@ export function strictestCacheControl(responses: readonly HeaderMap[], isPrivate
   return kept.join(', ');
 }
 
+/** Looser than the cache's parser: it also finds the `private` in `max-age=60 private`, which must not get lost. */
 function directivesOf({ 'cache-control': header = '' }: HeaderMap): Map<string, string | undefined> {
   return PARSED.memo(String(header));
 }
