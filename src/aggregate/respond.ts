@@ -52,7 +52,13 @@ function headersOf(fanOut: FanOut): Record<string, string> {
   const { failures, exchange, lone, received } = fanOut;
   const isPrivate = exchange.identity !== undefined;
   const ofComplete = lone ? strictestCacheControl(received, isPrivate) : isPrivate ? 'private' : '';
-  const cacheControl = failures.size > 0 ? 'no-store' : ofComplete;
+  let cacheControl = failures.size > 0 ? 'no-store' : ofComplete;
+  // What an application has set already, perhaps for a login of its own, must not be loosened.
+  const earlier = exchange.ctx.res.getHeader('cache-control');
+  if (cacheControl && earlier !== undefined) {
+    const both = [cacheControl, String(earlier)].map((value) => ({ 'cache-control': value }));
+    cacheControl = strictestCacheControl(both, false);
+  }
   const headers = reportOn(fanOut);
   if (cacheControl) headers['Cache-Control'] = cacheControl;
   return headers;

@@ -6,6 +6,7 @@ import Koa from 'koa';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
 import { createGateway } from '../../src/index.js';
+import { documentOf, get, object, text } from '../federation/support.js';
 import { send, sendRaw } from '../support/client.js';
 import { freePort, listen, service, SESSION_KEY, startRoute } from '../support/servers.js';
 
@@ -20,6 +21,29 @@ async function embedded(upstream: string) {
 }
 
 describe('an embedded gateway', () => {
+  it.each([
+    ['no-store', 'no-store'],
+    ['private, max-age=600', 'private, max-age=60'],
+  ])("does not loosen the host's Cache-Control %s on a response that it builds", async (own, expected) => {
+    const document = documentOf({ '/thing': get(object({ a: text, b: text })) });
+    const things = await service(({ url }, response) => {
+      response.setHeader('cache-control', 'public, max-age=60');
+      return url === '/openapi.json' ? document : { a: '1', b: '2' };
+    });
+    const { gateway } = await startRoute({
+      aggregation: { always: true, strategy: 'merge' },
+      aggregate_endpoints: [{ identifier: 'things', url: things.url, openapi: '/openapi.json' }],
+    });
+    const handle = gateway.callback();
+    const { url } = await listen(
+      createServer((request, response) => handle(request, response.setHeader('cache-control', own))),
+    );
+    expect(await send(`${url}/thing?fields=a`)).toMatchObject({
+      headers: { 'cache-control': expected },
+      text: '{"a":"1"}',
+    });
+  });
+
   it("ends a streamed response in its own async context, not in that of the connection's first user", async () => {
     const storage = new AsyncLocalStorage();
     const handle = (await embedded((await service(() => 'x'.repeat(300_000))).url)).callback();
