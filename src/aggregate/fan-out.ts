@@ -24,6 +24,8 @@ export interface PartRequest extends PartUse {
   body?: Buffer;
   /** It fetches something for the answer, and is not the client's own request. */
   isJoin?: boolean;
+  /** For a batch: the paths on the route of the things that it fetches. */
+  itemPaths?: readonly string[];
   /** More of the client's headers and cookies that the service gets, because its operation declares them. */
   declared?: DeclaredInputs;
   /** Tells the failures that the caller deals with. They don't mark the answer incomplete. */
@@ -171,6 +173,7 @@ export class FanOut {
       body,
       timeout: Math.min(endpoint.settings.timeout ?? Infinity, aggregation.timeout),
       mayRetry: !this.#route.no_buffer,
+      itemPaths: request.itemPaths?.flatMap((item) => endpoint.pathFor(item) ?? []),
       exchange,
       cancellation: this.#cancellation,
       meter,

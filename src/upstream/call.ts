@@ -25,6 +25,8 @@ export interface Call {
   mayRetry: boolean;
   /** It only reads, whatever its method, and so is as safe to repeat as a GET: a GraphQL query, say. */
   isReadOnly?: boolean;
+  /** For a batch: the paths of the things that it fetches. A write to one of them outdates its answer too. */
+  itemPaths?: readonly string[];
   /** The request that it is made for. */
   exchange?: Exchange;
   cancellation?: Cancellation;

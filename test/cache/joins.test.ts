@@ -117,6 +117,44 @@ describe('joins through the cache', () => {
     expect((await slow).json().product).toEqual({ name: '/products/slow' });
   });
 
+  it.each([
+    ['is cached', false],
+    ['is under way', true],
+  ])('drop a batch that %s when one of its things is written to', async (_state, isUnderWay) => {
+    const held = gate();
+    let version = 1;
+    const orders = await service(() => [{ product_id: 1 }, { product_id: 2 }]);
+    const products = await service(async ({ method, url }) => {
+      if (method === 'PUT') return { version: url === '/products/2' ? ++version : version };
+      const rows = [1, 2].map((id) => ({ id, version }));
+      if (isUnderWay) await held.passed;
+      return rows;
+    });
+    const { url } = await startRoute({
+      cache: {},
+      allowed_methods: ['GET', 'PUT'],
+      aggregate_endpoints: [
+        { identifier: 'orders', url: orders.url, prefix: '/orders' },
+        { identifier: 'products', url: products.url, prefix: '/stock', cache_ttl: '1m' },
+      ],
+      aggregation: {
+        ...JOINING,
+        joins: [{ ...JOINING.joins[0], batch: { get: '/products?ids={keys}' } }],
+      },
+    });
+    const joined = async () => (await send(`${url}/orders`)).json()[1].product.version;
+    const write = (id: number) => send(`${url}/stock/products/${id}`, { method: 'PUT' });
+    const first = joined();
+    if (isUnderWay) await expect.poll(() => products.calls.length, SOON).toBe(1);
+    else await first;
+    await write(2);
+    held.open();
+    expect([await first, await joined()]).toEqual([1, 2]);
+    await write(3);
+    await joined();
+    expect(products.calls.filter((call) => call.url === '/products?ids=1,2')).toHaveLength(2);
+  });
+
   it("don't pass the first call's Cache-Status off as that of the whole response", async () => {
     const { ask } = await federate({ products: shop().products, reviews: shop().reviews }, { cache: {} });
     const { headers, text } = await ask('/users/1');

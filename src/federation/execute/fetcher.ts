@@ -149,6 +149,7 @@ export class Fetcher {
     { endpoint }: Source,
     { path, search }: JoinUrl,
     handles?: (status: number) => boolean,
+    itemPaths?: readonly string[],
   ): Promise<Part> {
     return this.#execution.call(endpoint, {
       method: 'GET',
@@ -158,6 +159,7 @@ export class Fetcher {
       mayShareValue: true,
       isJoin: true,
       handles,
+      itemPaths,
     });
   }
 
@@ -187,7 +189,12 @@ export class Fetcher {
       // A list that refuses these keys may still serve each of them. One that is down is not asked a hundred times more.
       const handles = (status: number): boolean => batch.isGuessed === true && status < 500 && status !== 429;
       return async () => {
-        const part = await this.#get(source, url, handles);
+        const part = await this.#get(
+          source,
+          url,
+          handles,
+          chunk.map((one) => one.url.path),
+        );
         if (isGood(part) || handles(part.status)) this.#share(part, batch, chunk);
       };
     });

@@ -43,7 +43,7 @@ export async function runPlan(
     const declared = schema.paths
       .find(made.method, made.path)
       ?.declarations.find((it) => it.endpoint === identifier)?.inputs;
-    const { method, path, search, body, needsJson, mayStayBytes } = made;
+    const { method, path, search, body, needsJson, mayStayBytes, itemPaths } = made;
     const isJoin = made.isJoin === true || path !== request.path;
     const handles = isJoin
       ? made.handles
@@ -59,6 +59,7 @@ export async function runPlan(
       needsJson,
       mayStayBytes,
       mayShareValue,
+      itemPaths,
       declared,
       isJoin,
       handles,

@@ -125,7 +125,7 @@ export class Cache {
       timeout: Math.max(1, call.timeout - waited),
       cache: 'miss' as const,
     });
-    return this.#lead(read, own, entry, this.#flights.start(call.path, read.isPlain ? key : undefined));
+    return this.#lead(read, own, entry, this.#flights.start(read.paths, read.isPlain ? key : undefined));
   }
 
   /** Reads with the same key can expect to share an answer. */
@@ -140,7 +140,7 @@ export class Cache {
     const { call } = read;
     const key = this.#store.exactKey((!entry.policy.isPublic && read.ownKey) || read.publicKey, call.headers);
     if (this.#flights.get(key)) return;
-    const flight = this.#flights.start(call.path, key);
+    const flight = this.#flights.start(read.paths, key);
     void flight.wait(call.timeout);
     const headers = { ...call.headers, ...NO_CONDITIONS, range: undefined, 'if-range': undefined };
     const own: Call = { ...call, method: 'GET', headers, cancellation: undefined, cache: 'refresh' };
@@ -230,7 +230,7 @@ export class Cache {
     const key = this.#keyToKeep(read, headers, policy);
     this.#drop(read, entry);
     if (policy && key !== undefined && !flight.isOutdated)
-      this.#store.set(key, read.call.headers, read.call.path, {
+      this.#store.set(key, read.call.headers, read.paths, {
         ...entry,
         headers: keptHeaders(headers),
         policy,
@@ -251,7 +251,7 @@ export class Cache {
     const store = (body?: Buffer): void => {
       if (body && !flight.isOutdated) {
         if (status !== 204) headers['content-length'] = String(body.length);
-        this.#store.set(key, read.call.headers, read.call.path, { address, status, headers, body, policy });
+        this.#store.set(key, read.call.headers, read.paths, { address, status, headers, body, policy });
       }
       flight.end();
     };

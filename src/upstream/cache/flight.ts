@@ -1,10 +1,11 @@
 import { Cancellation } from '../../http/cancellation.js';
+import { ByPath } from './by-path.js';
 
 /** A call whose answer may be kept, and those who wait for it. It is given up only when all of them have left. */
 export class Flight {
   /** Stands in for the callers' own. */
   readonly cancellation = new Cancellation();
-  /** A write to its path has ended since it began, so its answer may be out of date. */
+  /** A write to one of its paths has ended since it began, so its answer may be out of date. */
   isOutdated = false;
   readonly #waiters = new Set<() => void>();
   readonly #endListeners: (() => void)[] = [];
@@ -65,7 +66,7 @@ const UNWANTED = new Error('the answer is no longer wanted');
 /** The flights under way. */
 export class Flights {
   readonly #byKey = new Map<string, Flight>();
-  readonly #byPath = new Map<string, Set<Flight>>();
+  readonly #byPath = new ByPath<Flight>();
 
   get(key: string): Flight | undefined {
     const flight = this.#byKey.get(key);
@@ -73,19 +74,18 @@ export class Flights {
   }
 
   /** Others can find it only if it has a `key`. */
-  start(path: string, key?: string): Flight {
-    const atPath = this.#byPath.get(path) ?? new Set();
+  start(paths: readonly string[], key?: string): Flight {
     const flight = new Flight();
     flight.onEnd(() => {
       if (key !== undefined && this.#byKey.get(key) === flight) this.#byKey.delete(key);
-      if (atPath.delete(flight) && atPath.size === 0) this.#byPath.delete(path);
+      this.#byPath.delete(paths, flight);
     });
-    this.#byPath.set(path, atPath.add(flight));
+    this.#byPath.add(paths, flight);
     if (key !== undefined && !this.get(key)) this.#byKey.set(key, flight);
     return flight;
   }
 
   outdate(path: string): void {
-    for (const flight of this.#byPath.get(path) ?? []) flight.isOutdated = true;
+    for (const flight of this.#byPath.at(path)) flight.isOutdated = true;
   }
 }

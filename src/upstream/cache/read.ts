@@ -45,6 +45,12 @@ export class Read {
     return (this.#ownKey ??= `${this.publicKey}\ncaller${this.#asker.caller}`);
   }
 
+  /** A write to any of these outdates its answer. */
+  get paths(): readonly string[] {
+    const { path, itemPaths = [] } = this.call;
+    return [path, ...itemPaths];
+  }
+
   /** Whether the service, asked as the caller asks, would send the whole answer. */
   get isPlain(): boolean {
     const { method, headers } = this.call;

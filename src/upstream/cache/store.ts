@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { HeaderMap } from '../../http/exchange.js';
 import type { ServiceAddress } from '../address.js';
+import { ByPath } from './by-path.js';
 import { shortened, variantKey } from './keys.js';
 import type { Policy } from './policy.js';
 
@@ -15,20 +16,21 @@ export interface Entry {
 
 /** Holds an answer or, for one that varies, the names of the headers that lead to the slot which does. */
 interface Slot {
-  readonly path: string;
+  readonly paths: readonly string[];
   readonly entry?: Entry;
   readonly vary?: readonly string[];
 }
 
-/** About what the objects of one slot take, beside their text. */
-const BYTES_PER_SLOT = 1024;
+/** About what the objects of one slot take, and those for each of its paths, beside their text. */
+const BYTES_PER_SLOT = 768;
+const BYTES_PER_PATH = 256;
 
 /** The kept answers of one route. The least recently used go first. */
 export class Store {
   readonly maxEntrySize: number;
   readonly #maxSize: number;
   readonly #slots: LRUCache<string, Slot>;
-  readonly #keysByPath = new Map<string, Set<string>>();
+  readonly #keysByPath = new ByPath<string>();
   readonly #readers = new Map<Buffer, number>();
   #inTransit = 0;
 
@@ -37,10 +39,7 @@ export class Store {
     this.maxEntrySize = maxSize / 4;
     this.#slots = new LRUCache({
       maxSize: this.#maxSize,
-      dispose: ({ path }, key) => {
-        const keys = this.#keysByPath.get(path);
-        if (keys?.delete(key) && keys.size === 0) this.#keysByPath.delete(path);
-      },
+      dispose: ({ paths }, key) => this.#keysByPath.delete(paths, key),
     });
   }
 
@@ -55,12 +54,13 @@ export class Store {
     return vary ? keyOfVariant(key, vary, request) : shortened(key);
   }
 
-  set(key: string, request: HeaderMap, path: string, entry: Entry): void {
+  /** A write to one of `paths` drops it. */
+  set(key: string, request: HeaderMap, paths: readonly string[], entry: Entry): void {
     const { vary } = entry.policy;
     const size = entry.body.length + Object.entries(entry.headers).join().length;
-    if (vary.length === 0) return this.#put(shortened(key), { path, entry }, size);
-    this.#put(shortened(key), { path, vary }, vary.join().length);
-    this.#put(keyOfVariant(key, vary, request), { path, entry }, size);
+    if (vary.length === 0) return this.#put(shortened(key), { paths, entry }, size);
+    this.#put(shortened(key), { paths, vary }, vary.join().length);
+    this.#put(keyOfVariant(key, vary, request), { paths, entry }, size);
   }
 
   delete(key: string, request: HeaderMap): void {
@@ -69,7 +69,7 @@ export class Store {
 
   /** Drops what is kept for a path, with any query, for any caller and from any service. */
   deletePath(path: string): void {
-    for (const key of this.#keysByPath.get(path) ?? []) this.#slots.delete(key);
+    for (const key of this.#keysByPath.at(path)) this.#slots.delete(key);
   }
 
   /**
@@ -97,9 +97,9 @@ export class Store {
   }
 
   #put(key: string, slot: Slot, size: number): void {
-    this.#slots.set(key, slot, { size: BYTES_PER_SLOT + key.length + slot.path.length + size });
-    if (!this.#slots.has(key)) return;
-    this.#keysByPath.set(slot.path, (this.#keysByPath.get(slot.path) ?? new Set<string>()).add(key));
+    const ofPaths = slot.paths.reduce((sum, path) => sum + BYTES_PER_PATH + path.length, 0);
+    this.#slots.set(key, slot, { size: BYTES_PER_SLOT + key.length + ofPaths + size });
+    if (this.#slots.has(key)) this.#keysByPath.add(slot.paths, key);
   }
 }
 
