@@ -145,8 +145,8 @@ describe('joins through the cache', () => {
     const joined = async () => (await send(`${url}/orders`)).json()[1].product.version;
     const write = (id: number) => send(`${url}/stock/products/${id}`, { method: 'PUT' });
     const first = joined();
-    if (isUnderWay) await expect.poll(() => products.calls.length, SOON).toBe(1);
-    else await first;
+    await expect.poll(() => products.calls.length, SOON).toBe(1);
+    if (!isUnderWay) await first;
     await write(2);
     held.open();
     expect([await first, await joined()]).toEqual([1, 2]);
