@@ -1,5 +1,8 @@
 import type { ServerResponse } from 'node:http';
 
+/** Past this, copying bytes into text costs more than a second piece does. */
+const MAX_TEXT_BYTES = 16 * 1024;
+
 /**
  * Sends the headers and a whole body of stated length. `end(body)` would queue an empty second piece, and Node
  * takes a slower way to write several pieces than to write one.
@@ -13,7 +16,7 @@ export function endInOneWrite(response: ServerResponse, body: Buffer | string): 
   response.end();
 }
 
-function asLatin1(body: Buffer | string): string {
-  if (typeof body !== 'string') return body.toString('latin1');
-  return Buffer.byteLength(body) === body.length ? body : Buffer.from(body).toString('latin1');
+function asLatin1(body: Buffer | string): Buffer | string {
+  if (typeof body !== 'string') return body.length > MAX_TEXT_BYTES ? body : body.toString('latin1');
+  return Buffer.byteLength(body) === body.length ? body : asLatin1(Buffer.from(body));
 }

@@ -64,26 +64,27 @@ it('passes on the cookie that a POST sets, so that a later read can send it', as
   expect((await ask('/me', { cookie: 'sid=7' })).status).toBe(200);
 });
 
-it.each(['Kettle', 'Bouilloire à thé 茶'])(
-  'keeps the bytes of its headers when %s is joined in',
-  async (name) => {
-    const headers = { 'x-shop': 'Caf\xc3\xa9', 'content-disposition': 'inline; filename="\xe9.json"' };
-    const { ask } = await before({
-      orders: [
-        documentOf({ '/order': get(object({ product: ref('Product') })) }),
-        (_seen, response) => {
-          response.writeHead(200, { 'content-type': 'application/json', ...headers });
-          response.end(Buffer.from('{"product":{"id":"1"}}'));
-        },
-      ],
-      products: [shop().products.document, () => ({ id: '1', name })],
-    });
-    expect(await ask('/order')).toMatchObject({
-      headers,
-      text: JSON.stringify({ product: { id: '1', name } }),
-    });
-  },
-);
+it.each([
+  ['ASCII', 'Kettle'],
+  ['other text', 'Bouilloire à thé 茶'],
+  ['long text', '茶'.repeat(20_000)],
+])('keeps the bytes of its headers when %s is joined in', async (_kind, name) => {
+  const headers = { 'x-shop': 'Caf\xc3\xa9', 'content-disposition': 'inline; filename="\xe9.json"' };
+  const { ask } = await before({
+    orders: [
+      documentOf({ '/order': get(object({ product: ref('Product') })) }),
+      (_seen, response) => {
+        response.writeHead(200, { 'content-type': 'application/json', ...headers });
+        response.end(Buffer.from('{"product":{"id":"1"}}'));
+      },
+    ],
+    products: [shop().products.document, () => ({ id: '1', name })],
+  });
+  expect(await ask('/order')).toMatchObject({
+    headers,
+    text: JSON.stringify({ product: { id: '1', name } }),
+  });
+});
 
 // A plain object streams. A list of entities is read first, since a row may be a stub.
 const KINDS = {
