@@ -174,9 +174,8 @@ function dispatch(
   reply.meter = call.meter;
   const body = call.body instanceof StreamedBody ? call.body.stream(() => reply.extend()) : call.body;
   // undici takes any async iterable as a body, though its types name only streams.
-  // No calls are pipelined, so `blocking` would only give it more to do.
   instance.dispatch(
-    { method: call.method, path: target, headers, body: body as Buffer | undefined, blocking: false },
+    { method: call.method, path: target, headers, body: body as Buffer | undefined },
     reply,
     call.exchange,
   );
