@@ -189,13 +189,16 @@ export class FanOut {
   /** Holds the call's headers. The calls that need none of their own share one. */
   #askerFor({ isOwn }: Endpoint, { declared, body }: PartRequest): Asker {
     const { exchange } = this;
-    const common = (this.#common ??= new Asker(this.#carriedWith([]), exchange));
     const getsHost = isOwn && this.#route.preserve_host;
-    if (!declared && !getsHost && !body) return common;
-    const headers = declared ? this.#headersWith(declared) : Object.assign({}, common.headers);
+    if (!declared && !getsHost && !body) return this.#commonAsker;
+    const headers = declared ? this.#headersWith(declared) : Object.assign({}, this.#commonAsker.headers);
     if (getsHost) headers.host = exchange.client.host;
     if (body) headers['content-encoding'] = exchange.ctx.req.headers['content-encoding'];
     return new Asker(headers, exchange);
+  }
+
+  get #commonAsker(): Asker {
+    return (this.#common ??= new Asker(this.#carriedWith([]), this.exchange));
   }
 
   #headersWith(declared: DeclaredInputs): HeaderMap {
