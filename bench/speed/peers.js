@@ -89,7 +89,10 @@ export async function haproxy({ rig, cores, origin, issuer }) {
   return rig.serve('haproxy', port, ['haproxy', '-db', '-f', config], { core: cores.program });
 }
 
-export async function caddy({ rig, cores, origin }) {
+export const caddy = (stage) => startCaddy(stage);
+
+/** With the files of a certificate, it serves HTTP/1.1 and HTTP/2 over TLS. */
+export async function startCaddy({ rig, cores, origin }, pem) {
   const port = await rig.freePort();
   const config = rig.write(
     'Caddyfile',
@@ -99,9 +102,11 @@ export async function caddy({ rig, cores, origin }) {
       log {
         level FATAL
       }
+      ${pem ? 'servers {\n protocols h1 h2\n }' : ''}
     }
-    http://:${port} {
+    ${pem ? 'https' : 'http'}://:${port} {
       bind 127.0.0.1
+      ${pem ? `tls ${pem.cert_chain} ${pem.private_key}` : ''}
       reverse_proxy 127.0.0.1:${origin.port} {
         transport http {
           keepalive_idle_conns_per_host 128

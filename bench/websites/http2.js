@@ -5,6 +5,7 @@ import { describeMachine, markdownTable, medianWithRange } from '../rig/figures.
 import { cpuSeconds } from '../rig/proc.js';
 import { requirePrograms } from '../rig/rig.js';
 import { CASES } from '../speed/cases.js';
+import { startCaddy } from '../speed/peers.js';
 import { setStage } from '../speed/stage.js';
 
 program
@@ -18,35 +19,6 @@ const BEARER = CASES.find(({ name }) => name === 'bearer');
 const LOAD = ['-c4', '-m16'];
 /** h2load does not always stop at the end of its duration. */
 const OVERTIME_SECONDS = 5;
-
-async function startCaddy({ rig, cores, origin }, { cert_chain: chain, private_key: key }) {
-  const port = await rig.freePort();
-  const config = rig.write(
-    'Caddyfile',
-    `{
-      admin off
-      auto_https off
-      log {
-        level FATAL
-      }
-      servers {
-        protocols h1 h2
-      }
-    }
-    https://:${port} {
-      bind 127.0.0.1
-      tls ${chain} ${key}
-      reverse_proxy 127.0.0.1:${origin.port} {
-        transport http {
-          keepalive_idle_conns_per_host 128
-          compression off
-        }
-      }
-    }\n`,
-  );
-  const env = { GOMAXPROCS: '1', HOME: rig.folder, XDG_CONFIG_HOME: rig.folder, XDG_DATA_HOME: rig.folder };
-  return rig.serve('caddy', port, ['caddy', 'run', '--config', config], { core: cores.program, env });
-}
 
 /** Throws unless HTTP/2 was spoken, and every response was a 2xx. */
 async function measure({ rig, cores, tokens }, { title, server }, duration) {
