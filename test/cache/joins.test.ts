@@ -118,9 +118,10 @@ describe('joins through the cache', () => {
   });
 
   it.each([
-    ['is cached', false],
-    ['is under way', true],
-  ])('drop a batch that %s when one of its things is written to', async (_state, isUnderWay) => {
+    ['is cached', false, false],
+    ['is under way', true, false],
+    ['a client has read before', false, true],
+  ])('drop a batch that %s when one of its things is written to', async (_state, isUnderWay, isRead) => {
     const held = gate();
     let version = 1;
     const orders = await service(() => [{ product_id: 1 }, { product_id: 2 }]);
@@ -144,15 +145,16 @@ describe('joins through the cache', () => {
     });
     const joined = async () => (await send(`${url}/orders`)).json()[1].product.version;
     const write = (id: number) => send(`${url}/stock/products/${id}`, { method: 'PUT' });
+    if (isRead) await send(`${url}/stock/products?ids=1,2`);
     const first = joined();
-    await expect.poll(() => products.calls.length, SOON).toBe(1);
+    await expect.poll(() => products.calls.length, SOON).toBeGreaterThan(0);
     if (!isUnderWay) await first;
     await write(2);
     held.open();
     expect([await first, await joined()]).toEqual([1, 2]);
     await write(3);
     await joined();
-    expect(products.calls.filter((call) => call.url === '/products?ids=1,2')).toHaveLength(2);
+    expect(products.calls.filter((call) => call.url === '/products?ids=1,2')).toHaveLength(isRead ? 3 : 2);
   });
 
   it("don't pass the first call's Cache-Status off as that of the whole response", async () => {

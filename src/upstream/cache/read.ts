@@ -35,7 +35,9 @@ export class Read {
     this.exchange = asker.exchange;
     this.maxBytes = maxBytes;
     this.demands = asker.demands;
-    this.publicKey = `${origin.name}\n${call.path}${call.search}${asker.site}`;
+    // A client that reads a batch's URL names no items, so no write to one would drop the answer that it leaves.
+    const items = call.itemPaths ? `\nitems ${call.itemPaths.join(' ')}` : '';
+    this.publicKey = `${origin.name}\n${call.path}${call.search}${items}${asker.site}`;
     this.#asker = asker;
   }
 
