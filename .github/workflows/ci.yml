@@ -19,5 +19,8 @@ jobs:
         with:
           # A test installs the package from this clone's git URL.
           fetch-depth: 0
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          init-shell: none
       - run: git config --global --add safe.directory '*'
       - run: bash .ci/run
