@@ -3,14 +3,28 @@ import type { HeaderMap } from '../http/exchange.js';
 
 const RESTRICTIONS = ['no-cache', 'private', 'must-revalidate', 'proxy-revalidate', 'no-transform'];
 
+type Directives = Map<string, string | undefined>;
+
+/** A `Cache-Control` that forbids what any of these responses forbids, and gives no lifetime. */
+export function restrictionsOf(responses: readonly HeaderMap[], isPrivate: boolean): string {
+  return restrictionsIn(responses.map(directivesOf), isPrivate).join(', ');
+}
+
+function restrictionsIn(all: readonly Directives[], isPrivate: boolean): string[] {
+  if (all.some((directives) => directives.has('no-store'))) return ['no-store'];
+  return RESTRICTIONS.filter(
+    (name) => (isPrivate && name === 'private') || all.some((directives) => directives.has(name)),
+  );
+}
+
 /** A `Cache-Control` that allows only what all these responses allow. Empty if they demand and allow nothing. */
 export function strictestCacheControl(responses: readonly HeaderMap[], isPrivate: boolean): string {
   const all = responses.map(directivesOf);
   const any = (name: string): boolean => all.some((directives) => directives.has(name));
   if (any('no-store')) return 'no-store';
-  const kept = RESTRICTIONS.filter(any);
-  if (all.every((directives) => directives.has('public')) && !any('private')) kept.push('public');
-  else if (isPrivate && !any('private')) kept.push('private');
+  const isPublic = all.every((directives) => directives.has('public')) && !any('private');
+  const kept = restrictionsIn(all, isPrivate && !isPublic);
+  if (isPublic) kept.push('public');
 
   // A response that names no lifetime promises none, and one that has waited in a cache has less of it left.
   const shortest = (name: string): number =>
@@ -29,12 +43,12 @@ export function strictestCacheControl(responses: readonly HeaderMap[], isPrivate
 }
 
 /** Looser than the cache's parser: it also finds the `private` in `max-age=60 private`, which must not get lost. */
-function directivesOf({ 'cache-control': header = '' }: HeaderMap): Map<string, string | undefined> {
+function directivesOf({ 'cache-control': header = '' }: HeaderMap): Directives {
   return PARSED.memo(String(header));
 }
 
 /** Services send the same few values again and again. */
-const PARSED = new LRUCache<string, Map<string, string | undefined>>({
+const PARSED = new LRUCache<string, Directives>({
   maxSize: 16 * 1024,
   sizeCalculation: (_directives, header) => header.length + 32,
   memoMethod(header) {

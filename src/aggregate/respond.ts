@@ -3,7 +3,7 @@ import { HttpProblem } from '../http/problem.js';
 import { stringifyJson } from '../json/text.js';
 import { isJsonText } from '../json/validate.js';
 import { sendAnswer } from '../overload/send-answer.js';
-import { strictestCacheControl } from './cache-control.js';
+import { restrictionsOf, strictestCacheControl } from './cache-control.js';
 import type { Endpoint } from './endpoint.js';
 import type { FanOut } from './fan-out.js';
 import type { Gathered } from './federated.js';
@@ -51,7 +51,7 @@ export function reportOnOne({ identifier }: Endpoint, status: number, start: num
 function headersOf(fanOut: FanOut): Record<string, string> {
   const { failures, exchange, lone, received } = fanOut;
   const isPrivate = exchange.identity !== undefined;
-  const ofComplete = lone ? strictestCacheControl(received, isPrivate) : isPrivate ? 'private' : '';
+  const ofComplete = (lone ? strictestCacheControl : restrictionsOf)(received, isPrivate);
   let cacheControl = failures.size > 0 ? 'no-store' : ofComplete;
   // What an application has set already, perhaps for a login of its own, must not be loosened.
   const earlier = exchange.ctx.res.getHeader('cache-control');

@@ -1,0 +1,35 @@
+import { describe, expect, it } from 'vitest';
+import { strictestCacheControl } from '../../src/aggregate/cache-control.js';
+import { aggregating } from './support.js';
+
+const saying = (cacheControl: string) => (_seen, response) => {
+  response.setHeader('cache-control', cacheControl);
+  return { id: 1 };
+};
+
+describe("an aggregate's Cache-Control", () => {
+  it.each([
+    ['no-store', 'no-store'],
+    ['Private, max-age=60', 'private'],
+    ['public, no-cache', 'no-cache'],
+    ['public, max-age=60', undefined],
+  ])('is, where one part says "%s", %s', async (said, expected) => {
+    const { ask } = await aggregating({ a: saying('public, max-age=60'), b: saying(said), c: {} });
+    const answers = await Promise.all(['keyed', 'list', 'merge'].map((strategy) => ask(strategy)));
+    expect(answers.map(({ headers }) => headers['cache-control'])).toEqual([expected, expected, expected]);
+  });
+
+  it('keeps the no-store of a join from the config', async () => {
+    const { ask } = await aggregating(
+      { orders: { product_id: 1 }, products: saying('no-store') },
+      {
+        aggregation: {
+          joins: [{ from: 'product_id', into: 'item', endpoint: 'products', get: '/products/{key}' }],
+        },
+      },
+      { products: { join_only: true } },
+    );
+    const { headers, json } = await ask('merge');
+    expect([json(), headers['cache-control']]).toEqual([{ product_id: 1, item: { id: 1 } }, 'no-store']);
+  });
+});
