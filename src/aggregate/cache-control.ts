@@ -39,6 +39,8 @@ export function strictestCacheControl(responses: readonly HeaderMap[], isPrivate
   const isShared = all.every((directives) => directives.has('s-maxage'));
   if (any('s-maxage') && (isShared || shortest('s-maxage') < shortest('max-age')))
     kept.push(`s-maxage=${shortest('s-maxage')}`);
+  // It also forbids a shared cache to serve the response stale, and that must hold without it.
+  else if (any('s-maxage') && !any('proxy-revalidate')) kept.push('proxy-revalidate');
   return kept.join(', ');
 }
 

@@ -32,4 +32,9 @@ describe("an aggregate's Cache-Control", () => {
     const { headers, json } = await ask('merge');
     expect([json(), headers['cache-control']]).toEqual([{ product_id: 1, item: { id: 1 } }, 'no-store']);
   });
+
+  it('keeps the ban on stale responses that an s-maxage implies, where it drops the s-maxage', () => {
+    const responses = ['public, max-age=300', 's-maxage=0'].map((value) => ({ 'cache-control': value }));
+    expect(strictestCacheControl(responses, false)).toBe('max-age=0, proxy-revalidate');
+  });
 });
