@@ -11,17 +11,17 @@ export function restrictionsOf(responses: readonly HeaderMap[], isPrivate: boole
 }
 
 function restrictionsIn(all: readonly Directives[], isPrivate: boolean): string[] {
-  if (all.some((directives) => directives.has('no-store'))) return ['no-store'];
-  return RESTRICTIONS.filter(
-    (name) => (isPrivate && name === 'private') || all.some((directives) => directives.has(name)),
-  );
+  const any = (name: string): boolean => all.some((directives) => directives.has(name));
+  // Only `no-transform` still means something for a response that is not stored.
+  if (any('no-store')) return ['no-store', 'no-transform'].filter(any);
+  return RESTRICTIONS.filter((name) => (isPrivate && name === 'private') || any(name));
 }
 
 /** A `Cache-Control` that allows only what all these responses allow. Empty if they demand and allow nothing. */
 export function strictestCacheControl(responses: readonly HeaderMap[], isPrivate: boolean): string {
   const all = responses.map(directivesOf);
   const any = (name: string): boolean => all.some((directives) => directives.has(name));
-  if (any('no-store')) return 'no-store';
+  if (any('no-store')) return restrictionsIn(all, isPrivate).join(', ');
   const isPublic = all.every((directives) => directives.has('public')) && !any('private');
   const kept = restrictionsIn(all, isPrivate && !isPublic);
   if (isPublic) kept.push('public');

@@ -51,8 +51,8 @@ export function reportOnOne({ identifier }: Endpoint, status: number, start: num
 function headersOf(fanOut: FanOut): Record<string, string> {
   const { failures, exchange, lone, received } = fanOut;
   const isPrivate = exchange.identity !== undefined;
-  const ofComplete = (lone ? strictestCacheControl : restrictionsOf)(received, isPrivate);
-  let cacheControl = failures.size > 0 ? 'no-store' : ofComplete;
+  const sources = failures.size > 0 ? [...received, { 'cache-control': 'no-store' }] : received;
+  let cacheControl = (lone ? strictestCacheControl : restrictionsOf)(sources, isPrivate);
   // What an application has set already, perhaps for a login of its own, must not be loosened.
   const earlier = exchange.ctx.res.getHeader('cache-control');
   if (cacheControl && earlier !== undefined) {

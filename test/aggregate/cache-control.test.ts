@@ -10,6 +10,7 @@ const saying = (cacheControl: string) => (_seen, response) => {
 describe("an aggregate's Cache-Control", () => {
   it.each([
     ['no-store', 'no-store'],
+    ['no-store, no-transform', 'no-store, no-transform'],
     ['Private, max-age=60', 'private'],
     ['public, no-cache', 'no-cache'],
     ['public, max-age=60', undefined],
@@ -31,6 +32,11 @@ describe("an aggregate's Cache-Control", () => {
     );
     const { headers, json } = await ask('merge');
     expect([json(), headers['cache-control']]).toEqual([{ product_id: 1, item: { id: 1 } }, 'no-store']);
+  });
+
+  it('keeps no-transform beside the no-store of another response', () => {
+    const responses = ['no-store', 'max-age=5, no-transform'].map((value) => ({ 'cache-control': value }));
+    expect(strictestCacheControl(responses, true)).toBe('no-store, no-transform');
   });
 
   it('keeps the ban on stale responses that an s-maxage implies, where it drops the s-maxage', () => {
