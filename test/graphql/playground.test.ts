@@ -32,7 +32,13 @@ describeWith(['chromium'], 'the playground', () => {
     await write('{ users { name karma } tota');
     await page.keyboard.press('l');
     await page.locator('.CodeMirror-hint', { hasText: 'totalLikes' }).click();
+    // A click on a hint takes the focus, and CodeMirror takes it back on a timer. Text typed before that is lost.
+    await page.locator('.graphiql-query-editor textarea:focus').waitFor({ state: 'attached' });
     await page.keyboard.insertText(' }');
+    // GraphiQL saves an edit after a pause, and its history takes the saved query.
+    await page.waitForFunction(() =>
+      Object.values(localStorage).includes('{ users { name karma } totalLikes }'),
+    );
     await page.keyboard.press('Control+Enter');
     await page.locator('.result-window', { hasText: /"name":\s"Ada".*"totalLikes":\s60/s }).waitFor();
 
