@@ -24,6 +24,15 @@ export function canonicalPath(path: string): string {
   return `/${kept.join('/')}`;
 }
 
+/** Whether `canonicalPath` would take the path as it is. */
+export function isCanonical(path: string): boolean {
+  try {
+    return canonicalPath(path) === path;
+  } catch {
+    return false;
+  }
+}
+
 function checkedSegment(segment: string): string {
   const decoded = unescape(segment);
   if (decoded.includes('\0')) throw new HttpProblem(400, 'The path holds a NUL character.');

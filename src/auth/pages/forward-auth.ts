@@ -4,7 +4,7 @@ import type { Exchange } from '../../http/exchange.js';
 import { OWN_PATH } from '../../http/own-routes.js';
 import { HttpProblem } from '../../http/problem.js';
 import { splitHost, type Host } from '../../routing/hosts.js';
-import { canonicalPath, escapeHighBytes, foldCase, readingsOf } from '../../routing/paths.js';
+import { escapeHighBytes, foldCase, isCanonical, readingsOf } from '../../routing/paths.js';
 import { isUnder, type RouteTable } from '../../routing/table.js';
 import { forwardAuthHeaders } from '../../upstream/header-rules.js';
 import { methodOverrides, type AccessPolicy } from '../policy/access-policy.js';
@@ -34,15 +34,6 @@ interface Routes<Route extends Judge> {
   readonly table: RouteTable<Route>;
 }
 
-// The other proxy sends the path on as it was written, and servers resolve dot segments in different ways.
-function isCanonical(path: string): boolean {
-  try {
-    return canonicalPath(path) === path;
-  } catch {
-    return false;
-  }
-}
-
 /** Rules are written below the route's path, while the other proxy names the whole one. */
 function pathsOf(exchange: Exchange, path: string): string[] {
   const roots = [exchange.prefix, rootOf(exchange)].map((root) => foldCase(unescape(root)));
@@ -64,6 +55,7 @@ function readForwarded(exchange: Exchange): ForwardedRequest {
     method,
     url,
     methods: isClear ? [method, ...methodOverrides(exchange, search)] : undefined,
+    // The other proxy sends the path on as it was written, and servers resolve dot segments in different ways.
     path: isCanonical(path) ? path : undefined,
   };
 }

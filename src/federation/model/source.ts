@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { ExactNumber, type Json } from '../../json/value.js';
-import { canonicalPath, escapeUnprintable } from '../../routing/paths.js';
+import { escapeUnprintable, isCanonical } from '../../routing/paths.js';
 import type { Shape } from './shapes.js';
 
 /** Where a join gets the value for a key. */
@@ -93,11 +93,5 @@ export function joinUrlFor(template: string, escaped: string): JoinUrl | undefin
   const url = TEXTS_AROUND_KEYS.memo(template).join(escaped);
   const mark = url.indexOf('?');
   const path = mark === -1 ? url : url.slice(0, mark);
-  try {
-    return escaped !== '' && canonicalPath(path) === path
-      ? { path, search: url.slice(path.length) }
-      : undefined;
-  } catch {
-    return undefined;
-  }
+  return escaped !== '' && isCanonical(path) ? { path, search: url.slice(path.length) } : undefined;
 }

@@ -3,7 +3,7 @@ import { dependenciesOf, originOf, parametersOf, type Origin } from '../../confi
 import { parseTemplate } from '../../config/placeholders.js';
 import type { AggregationSettings } from '../../config/schema/aggregation.js';
 import { wordsOf } from '../../openapi/words.js';
-import { canonicalPath, escapeUnprintable } from '../../routing/paths.js';
+import { escapeUnprintable, isCanonical } from '../../routing/paths.js';
 import { escapeKey, type JoinUrl } from '../model/source.js';
 import type { NameTree } from './names.js';
 import { refuse } from './selection.js';
@@ -137,12 +137,4 @@ export function takesParameter({ parts }: Composite, name: string): boolean {
   return parts.some(({ path, query }) =>
     [path, ...query].flat().some((it) => typeof it !== 'string' && it.from === 'query' && it.name === name),
   );
-}
-
-function isCanonical(path: string): boolean {
-  try {
-    return canonicalPath(path) === path;
-  } catch {
-    return false;
-  }
 }
