@@ -1,4 +1,4 @@
-import { isExtension } from './fields.js';
+import { isExtension, type Several } from './fields.js';
 import { resolve, type Lookup } from './resolve.js';
 import { methods, type Method, type OpenApiDocument, type Operation, type Parameter } from './types.js';
 
@@ -18,6 +18,12 @@ export function operationsIn(document: OpenApiDocument): PlacedOperation[] {
 
 export function operationLabel({ method, path }: Pick<PlacedOperation, 'method' | 'path'>): string {
   return `${method.toUpperCase()} ${path}`;
+}
+
+/** The keys of an operation's 2xx responses. Where it has none, `default` stands for them. */
+export function successStatuses(responses: NonNullable<Operation['responses']>): Several<string> {
+  const [first = 'default', ...others] = Object.keys(responses).filter((status) => status.startsWith('2'));
+  return [first, ...others];
 }
 
 export function parametersOf(operation: Operation, lookup: Lookup): Parameter[] {

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { DeclaredInputs } from '../../aggregate/fan-out.js';
 import { isJsonMediaType } from '../../openapi/media-type.js';
-import { operationLabel, operationsIn, parametersOf } from '../../openapi/operations.js';
+import { operationLabel, operationsIn, parametersOf, successStatuses } from '../../openapi/operations.js';
 import { componentRef } from '../../openapi/references.js';
 import { lookupIn, resolve, type Lookup } from '../../openapi/resolve.js';
 import type {
@@ -113,10 +113,7 @@ export function readOperations({ document, services }: MergedApi): Map<string, F
 }
 
 function successesOf({ responses = {} }: Operation, lookup: Lookup): Response[] {
-  const successes = Object.keys(responses).filter((status) => status.startsWith('2'));
-  return (successes.length > 0 ? successes : ['default']).flatMap(
-    (status) => resolve<Response>(responses[status], lookup) ?? [],
-  );
+  return successStatuses(responses).flatMap((status) => resolve<Response>(responses[status], lookup) ?? []);
 }
 
 function successContent(operation: Operation, lookup: Lookup): [string, MediaType][] {

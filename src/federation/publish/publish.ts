@@ -2,7 +2,7 @@ import type { Authenticator } from '../../auth/authenticators/authenticator.js';
 import type { RouteSettings } from '../../config/schema/route.js';
 import { isExtension, mapValues, unlessEmpty, withoutUndefined } from '../../openapi/fields.js';
 import { isJsonMediaType } from '../../openapi/media-type.js';
-import { operationLabel, parameterKey, parametersOf } from '../../openapi/operations.js';
+import { operationLabel, parameterKey, parametersOf, successStatuses } from '../../openapi/operations.js';
 import { lookupIn, resolve, type Lookup } from '../../openapi/resolve.js';
 import {
   methods,
@@ -124,9 +124,8 @@ function loneResponses(
   lookup: Lookup,
   asAnswered: (schema: Schema) => Schema,
 ): Record<string, Response> {
-  const successes = Object.keys(responses).filter((status) => status.startsWith('2'));
   return Object.fromEntries(
-    (successes.length > 0 ? successes : ['default']).map((status) => {
+    successStatuses(responses).map((status) => {
       const response = resolve<Response>(responses[status], lookup) ?? {
         description: "The service's response",
       };
@@ -149,7 +148,7 @@ function gatheredResponse(
   lookup: Lookup,
   asAnswered: (schema: Schema) => Schema,
 ): Response {
-  const status = Object.keys(responses).find((it) => it.startsWith('2')) ?? 'default';
+  const [status] = successStatuses(responses);
   const response = resolve<Response>(responses[status], lookup) ?? { description: 'The merged answer' };
   const json = Object.entries(response.content ?? {}).find(([type]) => isJsonMediaType(type))?.[1] ?? {};
   const schema = unlessEmpty(asAnswered(json.schema ?? {}));

@@ -1,6 +1,6 @@
 import { group, own } from '../fields.js';
 import { isJsonMediaType } from '../media-type.js';
-import { operationsIn } from '../operations.js';
+import { operationsIn, successStatuses } from '../operations.js';
 import { flattenSchema, lookupIn, resolve, type Lookup } from '../resolve.js';
 import { variantsOf } from '../shape.js';
 import type { Response, Schema, ServiceDocument } from '../types.js';
@@ -32,7 +32,7 @@ export function addressesIn(services: ServiceDocument[]): Map<string, Map<string
       const found = operationsIn(document)
         .filter(({ method, path }) => method === 'get' && ADDRESS.test(path))
         .flatMap(({ path, operation: { responses = {} } }) => {
-          const status = Object.keys(responses).find((it) => it.startsWith('2')) ?? 'default';
+          const [status] = successStatuses(responses);
           const content = Object.entries(resolve<Response>(responses[status], lookup)?.content ?? {});
           const schema = content.find(([type]) => isJsonMediaType(type))?.[1].schema ?? {};
           const enveloped = own(flattenSchema(schema, lookup).properties, 'data') ?? {};

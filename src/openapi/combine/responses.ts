@@ -11,6 +11,7 @@ import {
 } from '../fields.js';
 import { isJsonMediaType } from '../media-type.js';
 import { listed } from '../names.js';
+import { successStatuses } from '../operations.js';
 import { referencedName, resolve, type Lookup } from '../resolve.js';
 import { distinctShapes } from '../shape.js';
 import type { Fields, MediaType, Operation, Response, Schema, Warn } from '../types.js';
@@ -51,10 +52,7 @@ export function combineResponses(
 }
 
 function successSchemas({ responses = {} }: Operation, lookup: Lookup): Schema[] {
-  const successes = unlessEmpty(Object.keys(responses).filter((status) => status.startsWith('2'))) ?? [
-    'default',
-  ];
-  const schemas = successes
+  const schemas = successStatuses(responses)
     .flatMap((status) => Object.entries(resolve<Response>(responses[status], lookup)?.content ?? {}))
     .filter(([mediaType]) => isJsonMediaType(mediaType))
     .map(([, media]) => media.schema ?? {});
