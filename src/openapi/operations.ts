@@ -20,6 +20,11 @@ export function operationLabel({ method, path }: Pick<PlacedOperation, 'method' 
   return `${method.toUpperCase()} ${path}`;
 }
 
+/** A path template without its parameters' names, which OpenAPI ignores when it compares paths: `/users/{}`. */
+export function withoutParameterNames(template: string): string {
+  return template.replaceAll(/\{[^{}]*\}/g, '{}');
+}
+
 /** The keys of an operation's 2xx responses. Where it has none, `default` stands for them. */
 export function successStatuses(responses: NonNullable<Operation['responses']>): Several<string> {
   const [first = 'default', ...others] = Object.keys(responses).filter((status) => status.startsWith('2'));

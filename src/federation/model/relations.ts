@@ -1,5 +1,6 @@
 import { isGeneratedName } from '../../openapi/align/identity.js';
 import { group } from '../../openapi/fields.js';
+import { withoutParameterNames } from '../../openapi/operations.js';
 import { fold, isNamedAfter, isPlural, lowerFirst, nounOf, wordsOf } from '../../openapi/words.js';
 import type { Address, AddressBook } from './addresses.js';
 import type { Entity } from './entities.js';
@@ -167,10 +168,7 @@ class RelationFinder {
 
   #operationAt(template: string): FederatedOperation | undefined {
     const pattern = (path: string): string =>
-      path
-        .replace(/\?.*/s, '')
-        .replaceAll(/\{[^{}]*\}/g, '{}')
-        .replace(/\/$/, '');
+      withoutParameterNames(path.replace(/\?.*/s, '')).replace(/\/$/, '');
     return this.#reads.find(({ path }) => pattern(path) === pattern(template));
   }
 

@@ -1,5 +1,6 @@
 import type { AggregationSettings } from '../../config/schema/aggregation.js';
 import type { RouteSettings } from '../../config/schema/route.js';
+import { withoutParameterNames } from '../../openapi/operations.js';
 import type { MergedApi } from '../../openapi/types.js';
 import { AddressBook } from './addresses.js';
 import { createBatchFinder } from './batches.js';
@@ -80,8 +81,7 @@ function checkComposites(composites: AggregationSettings['composites'], paths: P
     Object.entries(parts)
       .filter(
         ([, { get, endpoint }]) =>
-          endpoint === undefined &&
-          !paths.find('GET', get.replaceAll(/\{[^{}]*\}/g, '{}').replace(/\?.*/s, '')),
+          endpoint === undefined && !paths.find('GET', withoutParameterNames(get).replace(/\?.*/s, '')),
       )
       .map(
         ([name]) =>

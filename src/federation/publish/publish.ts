@@ -2,7 +2,13 @@ import type { Authenticator } from '../../auth/authenticators/authenticator.js';
 import type { RouteSettings } from '../../config/schema/route.js';
 import { isExtension, mapValues, unlessEmpty, withoutUndefined } from '../../openapi/fields.js';
 import { isJsonMediaType } from '../../openapi/media-type.js';
-import { operationLabel, parameterKey, parametersOf, successStatuses } from '../../openapi/operations.js';
+import {
+  operationLabel,
+  parameterKey,
+  parametersOf,
+  successStatuses,
+  withoutParameterNames,
+} from '../../openapi/operations.js';
 import { lookupIn, resolve, type Lookup } from '../../openapi/resolve.js';
 import {
   methods,
@@ -92,8 +98,8 @@ export function publish(
     const schemaOf = (it: FederatedOperation): Schema =>
       asAnswered(it, it.shape.schema, it.declarations.length === 1);
     // OpenAPI allows one spelling of a template, and a service's other methods may share the composite's.
-    const pattern = (path: string): string => path.replaceAll(/\{[^{}]*\}/g, '{}');
-    const path = Object.keys(paths).find((it) => pattern(it) === pattern(composite.path)) ?? composite.path;
+    const pattern = withoutParameterNames(composite.path);
+    const path = Object.keys(paths).find((it) => withoutParameterNames(it) === pattern) ?? composite.path;
     paths[path] = { ...paths[path], ...describeComposite({ ...composite, path }, schema, schemaOf) };
   }
 

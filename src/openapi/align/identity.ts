@@ -1,6 +1,6 @@
 import { group, own } from '../fields.js';
 import { isJsonMediaType } from '../media-type.js';
-import { operationsIn, successStatuses } from '../operations.js';
+import { operationsIn, successStatuses, withoutParameterNames } from '../operations.js';
 import { flattenSchema, lookupIn, resolve, type Lookup } from '../resolve.js';
 import { variantsOf } from '../shape.js';
 import type { Response, Schema, ServiceDocument } from '../types.js';
@@ -102,7 +102,7 @@ export function isGeneratedName(name: string): boolean {
 
 /** Whether two services' schemas of this name are one thing. The first rule that fits decides. */
 function compareProfiles(name: string, one: Profile, other: Profile): Sameness {
-  const pattern = (path: string): string => path.replaceAll(/\{[^{}]*\}/g, '{}').replace(/\/$/, '');
+  const pattern = (path: string): string => withoutParameterNames(path).replace(/\/$/, '');
   const shareAddress = one.addresses.some((path) =>
     other.addresses.some((it) => pattern(it) === pattern(path)),
   );
