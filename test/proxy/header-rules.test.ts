@@ -7,6 +7,7 @@ import { ALICE, HTML, RIGHT, startGuarded } from '../auth/setup.js';
 import { send } from '../support/client.js';
 import { listen, service, startRoute } from '../support/servers.js';
 import { createIssuer } from '../support/tokens.js';
+import { runs } from '../support/seed.js';
 
 const issuer = createIssuer();
 const auth = { jwt_checks: [issuer.check], excludes: ['/open'] };
@@ -47,7 +48,7 @@ describe('request_headers', () => {
         expect(await status('/', await issuer.bearer({ name }))).toBe(200);
         expect(decodeURIComponent(String(seen()['x-name']))).toBe(name);
       }),
-      { numRuns: 15, examples: [['a\r\nX-Admin: 1'], [' Zoë 100% ']] },
+      { ...runs(15), examples: [['a\r\nX-Admin: 1'], [' Zoë 100% ']] },
     );
   });
 

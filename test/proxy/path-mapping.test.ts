@@ -7,6 +7,7 @@ import { folderWith } from '../support/command.js';
 import { describeWith } from '../support/needs.js';
 import { startNginx } from '../support/nginx.js';
 import { service, startRoute } from '../support/servers.js';
+import { runs } from '../support/seed.js';
 
 /** A route at /app before a site that sends back, as `name`, what it gets in X-Send. */
 async function startEcho(name: string, map_paths: string, base = '') {
@@ -59,7 +60,7 @@ it('auto puts any path of the site under the route, once', async () => {
       expect(mapped).toMatch(/^\/app([/?]|$)/);
       expect(await map(mapped)).toBe(mapped);
     }),
-    { numRuns: 20 },
+    runs(20),
   );
 });
 
