@@ -76,5 +76,5 @@ await runToExit(async () => {
   console.log(
     `${markdownTable(['Work', 'Median (range)', 'Target', 'Result'], rows)}\n\n${describeMachine(versions)}`,
   );
-  return 0;
+  return isMet ? 0 : 1;
 });
