@@ -102,7 +102,7 @@ describe('the configuration page', () => {
       .filter((page) => page.startsWith('docs/configuration'))
       .flatMap((page) => read(page).split(/^## `/m).slice(1))
       .flatMap((section) =>
-        [...section.matchAll(/^\| `(\w+)` +\| (?:`(.*?)`)? *\|/gm)].map(
+        [...section.matchAll(/^\| `([\w.]+)` +\| (?:`(.*?)`)? *\|/gm)].map(
           ([, name, fallback = '']) => `${section.split('`')[0]}.${name} ${fallback}`,
         ),
       );

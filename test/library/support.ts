@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { mkdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
@@ -7,16 +7,22 @@ import { folderWith } from '../support/command.js';
 
 export const ROOT = fileURLToPath(new URL('../../', import.meta.url));
 
-/** The programs in the library's manual page, each with the heading above it. */
+/** The programs in the library's manual page and in examples/library, each with its heading or file name. */
 export function manualExamples() {
   const page = readFileSync(join(ROOT, 'docs/library.md'), 'utf8');
-  return [...page.matchAll(/^```(?:ts|js)\n(.*?)^```/gms)].map(({ 1: code, index }) => ({
+  const inPage = [...page.matchAll(/^```(?:ts|js)\n(.*?)^```/gms)].map(({ 1: code, index }) => ({
     heading: page
       .slice(0, index)
       .match(/(?<=^#+ ).*/gm)!
       .at(-1)!,
     code,
   }));
+  const folder = join(ROOT, 'examples/library');
+  const inFiles = readdirSync(folder).map((name) => ({
+    heading: name,
+    code: readFileSync(join(folder, name), 'utf8'),
+  }));
+  return [...inPage, ...inFiles];
 }
 
 /** Runs a program that imports the built package. It fails unless the program ends by itself, with 0. */
