@@ -1,23 +1,25 @@
 import { once } from 'node:events';
-import { createServer } from 'node:http';
 import { program } from 'commander';
 import { Redis } from 'ioredis';
-import { WebSocket, WebSocketServer } from 'ws';
+import { WebSocket } from 'ws';
 import { positiveInteger, progress, runToExit } from './rig/command.js';
 import { describeMachine, figure, markdownTable, verdict } from './rig/figures.js';
 import { createAccount, signIn, startGateway, statusOf } from './rig/gateway.js';
-import { cpuSeconds } from './rig/proc.js';
+import { childrenOf, cpuSeconds } from './rig/proc.js';
 import { requirePrograms, Rig } from './rig/rig.js';
+import { startService } from './rig/service.js';
 import { pause, waitFor } from './rig/wait.js';
 
 const WATCH_SECONDS = 10;
 const MAX_COMMANDS = 100;
 const MAX_CUT_SECONDS = 10;
+// The gateway needs two descriptors for each socket, so two workers need no more each than the client and the service.
+const WORKERS = 2;
 
 program
   .name('node bench/open-sockets.js')
   .description(
-    'Counts the Redis commands that open WebSockets cost, each with a session of its own. It needs twice as many descriptors.',
+    'Counts the Redis commands that open WebSockets cost, each with a session of its own. Each process needs a little over one descriptor for each.',
   )
   .option('--sockets <count>', 'how many stay open', positiveInteger, 10_000);
 const { sockets: count } = program.parse().opts();
@@ -35,17 +37,15 @@ await runToExit(async () => {
     '--save',
     '',
   ]);
-  const site = createServer();
-  new WebSocketServer({ server: site }).on('connection', (socket) => socket.on('error', () => {}));
-  await once(site.listen(0, '127.0.0.1'), 'listening');
+  const site = await startService(rig, 'site');
   const { username, password, sessionKey } = createAccount();
   const gateway = await startGateway(rig, 'gateway', {
-    server: { session_key: sessionKey, store: `redis://127.0.0.1:${port}` },
+    server: { session_key: sessionKey, store: `redis://127.0.0.1:${port}`, workers: WORKERS },
     // A plain password, since bcrypt would take most of the run.
     routes: [
       {
         name: 'site',
-        upstream: `http://127.0.0.1:${site.address().port}`,
+        upstream: site.url,
         auth: { basic_auth: [{ username, password }] },
       },
     ],
@@ -62,20 +62,22 @@ await runToExit(async () => {
   const countOpen = () => callers.filter(({ socket }) => socket.readyState === WebSocket.OPEN).length;
 
   // One logout falls in the watch, since only an ending makes the gateway look at its connections.
+  const processes = [gateway.pid, ...childrenOf(gateway.pid)];
+  const cpuUsed = () => processes.reduce((sum, pid) => sum + cpuSeconds(pid), 0);
   const redis = new Redis(port, '127.0.0.1');
   await redis.config('RESETSTAT');
-  const [startedAt, cpuBefore] = [performance.now(), cpuSeconds(gateway.pid)];
+  const [startedAt, cpuBefore] = [performance.now(), cpuUsed()];
   const elapsed = () => (performance.now() - startedAt) / 1000;
   await statusOf(`${gateway.url}/_gateway/logout`, { method: 'POST', headers: callers[0].headers });
   const isCut = await waitFor(() => countOpen() < count, { seconds: MAX_CUT_SECONDS, everyMs: 50 });
   const cutAfter = elapsed();
   await pause(Math.max(0, WATCH_SECONDS - cutAfter));
   const commands = Number(/total_commands_processed:(\d+)/.exec(await redis.info('stats'))[1]);
-  const busy = (100 * (cpuSeconds(gateway.pid) - cpuBefore)) / elapsed();
+  const busy = (100 * (cpuUsed() - cpuBefore)) / elapsed();
 
   const claims = [
     [
-      `Redis commands in ${WATCH_SECONDS} s, with ${count} open`,
+      `Redis commands in ${WATCH_SECONDS} s, with ${count} open on ${WORKERS} workers`,
       commands,
       `under ${MAX_COMMANDS}`,
       commands < MAX_COMMANDS,

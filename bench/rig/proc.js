@@ -14,6 +14,10 @@ export function cpuSeconds(pid) {
   return (user + system) / TICKS_PER_SECOND;
 }
 
+export function childrenOf(pid) {
+  return (readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').match(/\d+/g) ?? []).map(Number);
+}
+
 export const residentMB = (pid) => statusField(pid, 'VmRSS') / 1024;
 
 export const peakMB = (pid) => statusField(pid, 'VmHWM') / 1024;
