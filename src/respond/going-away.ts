@@ -2,6 +2,8 @@ import type { Socket } from 'node:net';
 
 /** A close frame with the status 1001, "going away" (RFC 6455, 7.4.1). */
 const GOING_AWAY = Buffer.from([0x88, 2, 0x03, 0xe9]);
+/** The same with 1008, "policy violation". */
+const POLICY_VIOLATION = Buffer.from([0x88, 2, 0x03, 0xf0]);
 const CLOSE = 8;
 /** For the client to answer the close frame, and the service to hang up. */
 const GRACE_MS = 2000;
@@ -41,15 +43,24 @@ export class FrameCursor {
   }
 }
 
-const tunnels = new WeakMap<object, () => void>();
+const tunnels = new WeakMap<object, { goAway(): void; turnAway(): void }>();
 
 /** Closes the WebSocket on this client's socket with 1001, after the frame that is under way. Other sockets are left alone. */
 export function goAway(client: object): void {
-  tunnels.get(client)?.();
+  tunnels.get(client)?.goAway();
   tunnels.delete(client);
 }
 
-/** Prepares a tunnel for `goAway`. The client's own close frame then tells the service. */
+/**
+ * Cuts the socket of a caller who is no longer admitted. A WebSocket gets 1008 first, unless a frame is under way:
+ * to wait for its end, or for an answer, would let more data pass.
+ */
+export function turnAway(client: { destroy(): void }): void {
+  tunnels.get(client)?.turnAway();
+  client.destroy();
+}
+
+/** Prepares a tunnel for `goAway` and `turnAway`. After `goAway`, the client's own close frame tells the service. */
 export function followFrames(client: Socket, service: Socket): void {
   const cursor = new FrameCursor();
 
@@ -65,16 +76,23 @@ export function followFrames(client: Socket, service: Socket): void {
     client.once('drain', () => service.resume());
   }
 
+  function sendClose(frame: Buffer): void {
+    if (cursor.isBetweenFrames && !cursor.hasSeenClose && client.writable) client.write(frame);
+  }
+
   function close(): void {
     service.off('data', finishFrame);
-    if (!cursor.hasSeenClose && client.writable) client.write(GOING_AWAY);
+    sendClose(GOING_AWAY);
     setTimeout(() => client.destroySoon(), GRACE_MS).unref();
   }
 
   service.on('data', follow);
-  tunnels.set(client, () => {
-    service.unpipe(client).off('data', follow).resume();
-    if (cursor.isBetweenFrames) close();
-    else service.on('data', finishFrame);
+  tunnels.set(client, {
+    goAway() {
+      service.unpipe(client).off('data', follow).resume();
+      if (cursor.isBetweenFrames) close();
+      else service.on('data', finishFrame);
+    },
+    turnAway: () => sendClose(POLICY_VIOLATION),
   });
 }

@@ -5,6 +5,7 @@ import type { Identity } from '../http/exchange.js';
 import { describeError } from '../http/problem.js';
 import { audit } from '../observe/audit.js';
 import { readmit } from '../readmit.js';
+import { turnAway } from '../respond/going-away.js';
 import type { Runtime } from '../runtime.js';
 
 const CHECK_MS = 2000;
@@ -114,7 +115,7 @@ export class OpenRequests {
       user,
       reason: `an open request was cut: ${why}`,
     });
-    socket.destroy();
+    turnAway(socket);
   }
 }
 

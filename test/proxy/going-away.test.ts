@@ -4,6 +4,7 @@ import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
 import { FrameCursor } from '../../src/respond/going-away.js';
+import { ALICE, logIn, postForm } from '../auth/setup.js';
 import { runs } from '../support/seed.js';
 import { listen, startRoute } from '../support/servers.js';
 
@@ -60,6 +61,28 @@ it('a client that never answers the close frame is not waited for', async () => 
   await gateway.close();
   client.resume();
   expect((await once(client, 'close'))[0]).toBe(1001);
+});
+
+it('a logout closes a WebSocket with 1008, but puts no close frame inside another frame', async () => {
+  const server = createServer();
+  new WebSocketServer({ server }).on('connection', (_service, { url, socket }) => {
+    if (url === '/half') socket.write(frameOf(4).subarray(0, 2));
+  });
+  const { url } = await startRoute({ upstream: (await listen(server)).url, auth: { basic_auth: [ALICE] } });
+  const headers = await logIn(url);
+  const clients = ['idle', 'half'].map((path) => new WebSocket(`${url}/${path}`, { headers }));
+  const messages = [];
+  await Promise.all(
+    clients.map((client) =>
+      once(
+        client.on('message', (message) => messages.push(message)),
+        'open',
+      ),
+    ),
+  );
+  const closed = Promise.all(clients.map(async (client) => (await once(client, 'close'))[0]));
+  await postForm(`${url}/_gateway/logout`, {}, headers);
+  expect([await closed, messages]).toEqual([[1008, 1006], []]);
 });
 
 it('the end of each frame is found however the bytes are split', () => {
