@@ -1,24 +1,35 @@
 import { unescape } from 'node:querystring';
 
 function decode(text: string): string {
-  return unescape(text.replaceAll('+', ' '));
+  return text.includes('%') || text.includes('+') ? unescape(text.replaceAll('+', ' ')) : text;
 }
 
 function nameOf(pair: string): string {
-  return decode(pair.split('=', 1)[0] ?? '');
+  const equals = pair.indexOf('=');
+  return decode(equals === -1 ? pair : pair.slice(0, equals));
+}
+
+/** Without an escape or a plus sign in a parameter's name, a name can only stand in the query as it is. */
+function mayHave(search: string, name: string): boolean {
+  return search.includes(name) || /[?&][^=&?%+]*[%+]/.test(search);
 }
 
 /** A parameter's value; repeats are joined with commas. */
 export function queryValue(search: string, name: string): string | undefined {
-  // Without an escape or a plus sign, a name can only stand there as it is.
-  if (!search.includes(name) && !/[%+]/.test(search)) return undefined;
-  const values = new URLSearchParams(search).getAll(name);
-  return values.length > 0 ? values.join(',') : undefined;
+  if (search === '' || !mayHave(search, name)) return undefined;
+  let found: string | undefined;
+  for (const pair of search.slice(1).split('&')) {
+    if (pair === '' || nameOf(pair) !== name) continue;
+    const equals = pair.indexOf('=');
+    const value = equals === -1 ? '' : decode(pair.slice(equals + 1));
+    found = found === undefined ? value : `${found},${value}`;
+  }
+  return found;
 }
 
 /** The query without the named parameters. Every other byte stays as it was written. */
 export function withoutParameters(search: string, names: readonly string[]): string {
-  if (search === '') return search;
+  if (search === '' || !names.some((name) => mayHave(search, name))) return search;
   const kept = search
     .slice(1)
     .split('&')
