@@ -23,6 +23,13 @@ export async function readBody(
       headers: { connection: 'close' },
     });
   if (Number(request.headers['content-length']) > maxBytes) throw tooLarge();
+  // A short body arrives with its headers, and taking it costs far less than iterating over its stream.
+  if (request.complete && !request.readableDidRead && request.readableLength <= maxBytes) {
+    const body = (request.read() as Buffer | null) ?? Buffer.alloc(0);
+    request.resume();
+    await onGrowth?.(body.length);
+    return body;
+  }
   return readBounded(bodyChunks(request), { maxBytes, tooLarge, onGrowth });
 }
 
