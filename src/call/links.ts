@@ -160,11 +160,10 @@ export function observed(
 ): Send {
   const { route, service } = names;
   return async (call) => {
-    // A tracer adds to the headers, which other calls may share.
-    if (call.asker) call.headers = Object.assign({}, call.headers);
     const { method, path, search, headers, scope, cache } = call;
     const seen = { route, service, method, path, search, isPathPrivate, headers, scope, cache };
     const ends = observers.map((observer) => observer.onCall?.(seen));
+    call.headers = seen.headers;
     const startedAt = performance.now();
     let status = GIVEN_UP;
     let reply: Reply | undefined;

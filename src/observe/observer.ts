@@ -19,7 +19,7 @@ export interface RequestRecord {
   problem?: HttpProblem;
 }
 
-/** A call that is about to go out. An observer may add to its headers. */
+/** A call that is about to go out. */
 export interface ObservedCall {
   route: string;
   service: string;
@@ -29,6 +29,7 @@ export interface ObservedCall {
   search: string;
   /** The path may hold the value of a private field, so only the caller may be shown it. */
   isPathPrivate?: boolean;
+  /** Other calls may share this object, so an observer that adds a header puts a copy in its place. */
   headers: HeaderMap;
   /** Its `record` is the one that `onRequest` got. Absent when the gateway calls for itself. */
   scope: Scope | undefined;

@@ -73,7 +73,8 @@ export function tracing({ tracer, propagator, close }: TraceSink = hostSink()): 
         endSpan(span, status, 500);
       };
     },
-    onCall({ service, method, isPathPrivate, headers, scope }) {
+    onCall(call) {
+      const { service, method, isPathPrivate, scope } = call;
       const parent = scope && contexts.get(scope.record);
       if (!parent) return undefined;
       const attributes = { ...methodAttributes(method), 'meldgate.endpoint': service };
@@ -84,7 +85,7 @@ export function tracing({ tracer, propagator, close }: TraceSink = hostSink()): 
       );
       const injected: Record<string, string> = {};
       propagator.inject(trace.setSpan(parent, span), injected, defaultTextMapSetter);
-      Object.assign(headers, injected);
+      call.headers = Object.assign({}, call.headers, injected);
       const key = Object.values(injected).find((value) => value.includes(span.spanContext().spanId));
       if (key !== undefined) calls.set(key, { span, attempts: 0, isPathPrivate });
       return (status) => {
