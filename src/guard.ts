@@ -7,10 +7,9 @@ import type { RouteSettings } from './config/schema/route.js';
 import { isExchange, type Caller } from './http/exchange.js';
 import { HttpProblem } from './http/problem.js';
 import { prefixOf, type RouteTable } from './routing/table.js';
-import type { Refusal } from './scope/refusal.js';
+import { NOT_ANSWERED, type Refusal } from './scope/refusal.js';
 import type { Guard, Scope, Target, TargetService, Verdict } from './scope/scope.js';
 
-const HIDDEN: Refusal = { status: 404, reason: 'The service does not answer this path.' };
 const FORBIDDEN_PATH: Refusal = { status: 403, reason: 'You may not fetch its path.' };
 const FORBIDDEN_SERVICE: Refusal = {
   status: 403,
@@ -82,7 +81,7 @@ export class RouteGuard implements Guard {
         : undefined;
 
     const path = (member.endpoint.settings.prefix ?? '') + target.path || '/';
-    if (member.endpoint.pathFor(path) === undefined) return HIDDEN;
+    if (member.endpoint.pathFor(path) === undefined) return NOT_ANSWERED;
     if (!passesThrough && !this.#permits(caller, method, path, search)) return FORBIDDEN_PATH;
     const verdict = this.#judgeByEndpoint(scope, member.check);
     if (!(member.hasRival ??= this.#findRival(member))) return verdict;
@@ -94,8 +93,7 @@ export class RouteGuard implements Guard {
   judgeAgain(scope: Scope, { guard, lastTarget: target }: Scope): Verdict {
     if (!target || !(guard instanceof RouteGuard)) return undefined;
     const identifier = guard.#byService.get(target.service)?.endpoint?.settings.identifier;
-    const members = [...this.#byService.values()];
-    const endpoint = members.find((it) => it.endpoint?.settings.identifier === identifier)?.endpoint;
+    const endpoint = this.#members.find((it) => it.endpoint?.settings.identifier === identifier)?.endpoint;
     if (endpoint) return this.judge(scope, { ...target, service: endpoint.service });
     return target.isAdmitted ? this.#judgeByEndpoint(scope, this.upstreamCheck) : undefined;
   }
@@ -162,7 +160,8 @@ export class RouteGuard implements Guard {
       (member) => isSameService(asked, member) && (member.endpoint?.ownPath(path) ?? !member.endpoint),
     );
     if (members.length === 0) return undefined;
-    if (members.every(({ endpoint }) => endpoint && endpoint.pathFor(path) === undefined)) return HIDDEN;
+    if (members.every(({ endpoint }) => endpoint && endpoint.pathFor(path) === undefined))
+      return NOT_ANSWERED;
     const caller = await scope.once(this, () => this.#identifyAnew(scope.caller));
     if (!this.#permits(caller, method, path, search)) return FORBIDDEN_PATH;
     for (const { check } of members)

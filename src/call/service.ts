@@ -93,21 +93,16 @@ export class Service {
     return this.#chain(call);
   }
 
-  /** Reads a whole answer within the call's time-out, following redirects within the service. */
-  async fetch(call: Call, maxBytes: number): Promise<Answer> {
+  /**
+   * Reads a whole answer within the call's time-out, following redirects within the service.
+   * Like the chain, it gives no promise for a cache hit, and may throw at once.
+   */
+  fetch(call: Call, maxBytes: number): Answer | Promise<Answer> {
     call.maxBytes = maxBytes;
     const found = this.#chain(call);
-    const answer = found instanceof Promise ? await found : found;
-    const { status, headers, body } = answer;
-    const encoding = headers['content-encoding'];
-    if (!encoding || body.length === 0)
-      return { status, headers, body, isKept: answer instanceof KeptAnswer, source: answer };
-    return {
-      status,
-      headers,
-      body: await decompress(body, String(encoding), maxBytes, call.meter),
-      source: answer,
-    };
+    return found instanceof Promise
+      ? found.then((answer) => wholeOf(answer, maxBytes, call.meter))
+      : wholeOf(found, maxBytes, call.meter);
   }
 
   /** For a WebSocket, whose handshake `open` makes. */
@@ -125,4 +120,17 @@ export class Service {
     this.#lease.release();
     return this.#instances.close();
   }
+}
+
+function wholeOf(source: StreamedAnswer, maxBytes: number, meter: Call['meter']): Answer | Promise<Answer> {
+  const { status, headers, body } = source;
+  const encoding = headers['content-encoding'];
+  if (!encoding || body.length === 0)
+    return { status, headers, body, isKept: source instanceof KeptAnswer, source };
+  return decompress(body, String(encoding), maxBytes, meter).then((plain) => ({
+    status,
+    headers,
+    body: plain,
+    source,
+  }));
 }

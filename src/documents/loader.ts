@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { isAbsolute } from 'node:path';
 import { parseServiceUrl, type ServiceAddress } from '../call/address.js';
-import { CallFailure } from '../call/call.js';
+import { CallFailure, type Answer } from '../call/call.js';
 import type { Endpoint } from '../call/endpoint.js';
 import { serviceNameOf } from '../call/handler.js';
 import { conditionalHeaders, type WebClient } from '../call/web-client.js';
@@ -50,13 +50,12 @@ export function createDocumentLoader(
         mayRetry: true,
         cancellation,
       };
-      const { status, headers, body } = await service
-        .fetch(call, maxDocumentBytes)
-        .catch((error: unknown) => {
-          // The failure's own words name max_body, which has no say here.
-          const isOversized = error instanceof CallFailure && error.kind === 'oversized';
-          throw isOversized ? new Error(`it is larger than ${limits.megabytes} MB`) : error;
-        });
+      const fetchWhole = async (): Promise<Answer> => service.fetch(call, maxDocumentBytes);
+      const { status, headers, body } = await fetchWhole().catch((error: unknown) => {
+        // The failure's own words name max_body, which has no say here.
+        const isOversized = error instanceof CallFailure && error.kind === 'oversized';
+        throw isOversized ? new Error(`it is larger than ${limits.megabytes} MB`) : error;
+      });
       if (status !== 200 && !(status === 304 && etag)) throw new Error(`the service answered ${status}`);
       return { status, body, etag: typeof headers.etag === 'string' ? headers.etag : undefined };
     };

@@ -9,6 +9,9 @@ export interface Refusal {
   readonly isFromEndpoint?: boolean;
 }
 
+/** For a path that is hidden, or lies outside an endpoint's `prefix`. The caller can't tell which. */
+export const NOT_ANSWERED: Refusal = { status: 404, reason: 'The service does not answer this path.' };
+
 /** A call that the gateway does not make. No service has failed, so it is not logged. */
 export class CallRefused extends HttpProblem {
   readonly isFromEndpoint: boolean;

@@ -12,7 +12,7 @@ import type { Log } from '../../observe/log.js';
 import { BodyMeter } from '../../overload/body-meter.js';
 import type { Claimant } from '../../overload/fair-semaphore.js';
 import { Overloaded } from '../../overload/overloaded.js';
-import { CallRefused } from '../../scope/refusal.js';
+import { CallRefused, NOT_ANSWERED } from '../../scope/refusal.js';
 import type { Scope } from '../../scope/scope.js';
 import type { LoneRead } from './lone-read.js';
 import {
@@ -126,9 +126,8 @@ export class FanOut {
       const lone = this.lone?.takes(endpoint, request) ? this.lone : undefined;
       // A lone read is screened by its forwarder.
       const sift = lone ? undefined : this.#screen?.prepare(endpoint, request);
-      const answer = await (lone
-        ? lone.fetch(call, meter, maxBytes)
-        : endpoint.service.fetch(call, maxBytes));
+      const found = lone ? lone.fetch(call, meter, maxBytes) : endpoint.service.fetch(call, maxBytes);
+      const answer = found instanceof Promise ? await found : found;
       if (answer.status < 400) this.received.push(answer.headers);
       // A body that came in one piece, or from the cache, has not been charged yet.
       const waiting = meter.cover(answer.body.length);
@@ -167,7 +166,7 @@ export class FanOut {
     const ownPath = (path: string): string => {
       const own = endpoint.ownPath(path);
       if (own !== undefined) return own;
-      throw new CallRefused({ status: 404, reason: 'The service does not answer this path.' });
+      throw new CallRefused(NOT_ANSWERED);
     };
     const path = ownPath(request.path);
     const asker = this.#askerFor(endpoint, request);

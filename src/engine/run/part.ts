@@ -4,7 +4,7 @@ import type { AggregationSettings } from '../../config/schema/aggregation.js';
 import type { HeaderMap } from '../../http/exchange.js';
 import { MAX_NESTING, NestingError, parseScanned } from '../../json/text.js';
 import { BYTES_PER_TURN } from '../../json/turns.js';
-import { scanJson, scanJsonInTurns } from '../../json/validate.js';
+import { scanJson, scanJsonInTurns, type JsonFacts } from '../../json/validate.js';
 import type { Json } from '../../json/value.js';
 import type { MemoryAccount } from '../../overload/memory-pool.js';
 import { decodeBody } from '../../text/decode.js';
@@ -76,17 +76,31 @@ function isShared({ isKept }: Answer, { mayShareValue }: PartUse): boolean {
   return isKept === true && mayShareValue === true;
 }
 
-async function readPart(
+/** A short body in UTF-8, which most are, needs no promise. */
+function readPart(
   endpoint: Responder,
   answer: Answer,
   use: PartUse,
   memory: MemoryAccount,
-): Promise<Part> {
+): Part | Promise<Part> {
+  const scan = (body: Buffer): Part | Promise<Part> =>
+    body.length > BYTES_PER_TURN
+      ? scanJsonInTurns(body).then((facts) => scannedPart(endpoint, answer, body, facts, use, memory))
+      : scannedPart(endpoint, answer, body, scanJson(body), use, memory);
+  return isPlainUtf8(answer) ? scan(answer.body) : toUtf8(answer, memory).then(scan);
+}
+
+/** `body` is the answer's, in UTF-8. */
+function scannedPart(
+  endpoint: Responder,
+  answer: Answer,
+  body: Buffer,
+  facts: JsonFacts,
+  use: PartUse,
+  memory: MemoryAccount,
+): Part | Promise<Part> {
   const { status, headers } = answer;
   const { needsJson, mayStayBytes } = use;
-  const body = isPlainUtf8(answer) ? answer.body : await toUtf8(answer, memory);
-  const isLong = body.length > BYTES_PER_TURN;
-  const facts = isLong ? await scanJsonInTurns(body) : scanJson(body);
   const isJson = status < 400 && facts.isValid;
   const mustBeJson = status < 400 && needsJson;
   if (mustBeJson && facts.depth > MAX_NESTING)
@@ -101,11 +115,13 @@ async function readPart(
   const waiting = memory.reserve(
     isParsed ? facts.parsedBytes : isJson ? 2 * body.length : bytesToQuote(body),
   );
-  if (waiting) await waiting;
-  const value = isParsed ? parseScanned(body.toString() || 'null', facts) : undefined;
-  if (isJson && value !== undefined && body === answer.body && isShared(answer, use))
-    rememberParsed(body, { value, bytes: facts.parsedBytes });
-  return { endpoint, status, headers, body, isJson, value };
+  const parse = (): Part => {
+    const value = isParsed ? parseScanned(body.toString() || 'null', facts) : undefined;
+    if (isJson && value !== undefined && body === answer.body && isShared(answer, use))
+      rememberParsed(body, { value, bytes: facts.parsedBytes });
+    return { endpoint, status, headers, body, isJson, value };
+  };
+  return waiting ? waiting.then(parse) : parse();
 }
 
 function isPlainUtf8({ headers, body }: Answer): boolean {
