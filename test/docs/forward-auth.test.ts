@@ -76,7 +76,11 @@ async function startSites(front: (typeof FRONT_PROXIES)[number], edit = (config)
     .replaceAll(/\$\{\w+_PASSWORD\}/g, PASSWORD);
   const { config } = await readConfig(join(folderWith({ 'config.yml': text }), 'config.yml'));
   const gateway = await startGateway(edit(config));
-  const [wiki, ops] = [await service(() => 'the wiki'), await service(() => 'the ops site')];
+  const wiki = await service(() => 'the wiki');
+  const ops = await service((_seen, response) => {
+    response.setHeader('vary', 'Accept-Language');
+    return 'the ops site';
+  });
   const url = await front.start(gateway.url, wiki.url, undefined, ops.url);
   const visit = (host: string, path: string, headers = {}, more = {}) =>
     send(url + path, { headers: { host, ...headers }, ...more });
@@ -125,6 +129,14 @@ for (const front of [...FRONT_PROXIES, LAX_CADDY])
       expect((await visit(WIKI, '/p?refusal_only', alice)).text).toBe('the wiki');
       expect((await visit(OPS, '/p', alice)).status).toBe(403);
       expect((await visit(OPS, '/p', bob)).text).toBe('the ops site');
+    });
+
+    it("makes the site's responses vary by cookie, and by all that the site named", async () => {
+      const { visit, signIn } = await startSites(front);
+      const { headers, text } = await visit(OPS, '/p', await signIn('bob'));
+      expect(text).toBe('the ops site');
+      const names = headers.vary.split(', ').toSorted();
+      expect(names).toEqual(front.name === 'traefik' ? ['*'] : ['Accept-Language', 'Cookie']);
     });
 
     it('judges the host that it serves', async () => {
