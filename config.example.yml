@@ -26,7 +26,7 @@ routes:
     upstream: http://localhost:8080 # or a list of instances, or unix:/run/app.sock
 
     # Sites compare Origin with Host, and build links from it, so most break if they see another host.
-    # docs/websites.md has recipes for Django, Jupyter and others.
+    # docs/proxying.md has recipes for Django, Jupyter and others.
     preserve_host: true
     # request_headers: { Remote-User: '{caller.username}' } # for a site that takes the user from a header
     # response_headers: { Strict-Transport-Security: max-age=31536000 }

@@ -279,6 +279,8 @@ describe("oauth2-proxy's options", () => {
 
   it('are all on the manual page', () => {
     const page = readFileSync('docs/oauth2-proxy.md', 'utf8');
-    expect(Object.keys(COUNTERPARTS).filter((option) => !page.includes(`\`${option}\``))).toEqual([]);
+    expect(
+      Object.keys(COUNTERPARTS).filter((option) => !new RegExp(`\`${option}\`|# ${option}$`, 'm').test(page)),
+    ).toEqual([]);
   });
 });

@@ -1,12 +1,14 @@
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
 import { afterEach, describe, expect, it, vi } from 'vitest';
+import { parse, stringify } from 'yaml';
 import { z } from 'zod';
 import { checkCommand } from '../../src/cli/check.js';
 import { auth } from '../../src/config/schema/auth.js';
 import { configSchema } from '../../src/config/schema/config.js';
 import { createCertificate } from '../support/certificate.js';
 import { folderWith } from '../support/command.js';
+import { SESSION_KEY } from '../support/servers.js';
 
 const pages = [
   'README.md',
@@ -23,6 +25,17 @@ afterEach(() => {
   vi.restoreAllMocks();
 });
 
+/** A block without `routes` shows some keys of a route, so it is checked inside one. */
+function wholeConfig(text: string) {
+  if (/^routes:/m.test(text)) return text;
+  const auth = { basic_auth: [{ username: 'ada', password: 'a long password' }] };
+  const keys = parse(text);
+  const route = { name: 'site', upstream: 'http://127.0.0.1:8080', auth, ...keys };
+  // An `auth` block that names no way to sign in adds to one that does.
+  if (Object.keys(route.auth).join() === 'authorization') route.auth = { ...auth, ...keys.auth };
+  return stringify({ server: { listen: '127.0.0.1:8000', session_key: SESSION_KEY }, routes: [route] });
+}
+
 describe('every config in the manual', () => {
   const configs = pages.flatMap((page) =>
     [...read(page).matchAll(/^```ya?ml\n(.*?)^```/gms)].map(
@@ -32,7 +45,7 @@ describe('every config in the manual', () => {
 
   // The other YAML in the manual is OpenAPI, or Traefik's.
   it.each(configs.filter(([, , text]) => !/^(paths|http):/m.test(text)))(
-    'passes check with no warning: %s, number %i',
+    'passes check --strict: %s, number %i',
     async (_page, _number, text) => {
       for (const [, name] of text.matchAll(/\$\{(\w+)\}/g))
         vi.stubEnv(
@@ -47,10 +60,10 @@ describe('every config in the manual', () => {
         }),
         'config.yml',
       );
-      writeFileSync(file, text);
+      writeFileSync(file, wholeConfig(text));
       const printed = vi.spyOn(process.stdout, 'write').mockReturnValue(true);
       const warned = vi.spyOn(process.stderr, 'write').mockReturnValue(true);
-      await checkCommand(file);
+      await checkCommand(file, { strict: true });
       expect(warned.mock.calls).toEqual([]);
       expect(printed).toHaveBeenCalledWith(expect.stringContaining('is valid'));
     },

@@ -73,7 +73,7 @@ describeWith(['perl:Lemonldap::NG::Portal', 'plackup', 'curl'], 'the real LemonL
 
   it("needs bearer_only once people's access tokens are JWTs too", async () => {
     const portal = await startLemonLdap((text) =>
-      text.replace(/(JWT format for Access Token *\|) */, '$1 On '),
+      text.replace('- Bypass consent', '- Use JWT format for Access Token: On\n$&'),
     );
     const without = await start(portal, HEADING, (text) => text.replace('bearer_only: true', ''));
     expect((await without.signIn('dwho')).page.status).toBe(502);

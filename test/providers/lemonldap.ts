@@ -25,30 +25,22 @@ const OPTIONS = {
 };
 const LISTS = { 'Exported attributes (claims)': 'ExportedVars' };
 
-/** The relying parties `people` and `machine`, from the manual's table after `edit`. */
+/** The relying parties `people` and `machine`, from the manual's lists after `edit`. */
 function relyingParties(edit: (text: string) => string) {
   const values = { CLIENT_ID: CLIENT.id, CLIENT_SECRET: CLIENT.secret, REPORTS_SECRET };
-  const rows = edit(SECTIONS.get('LemonLDAP::NG')!)
+  const [people, machine] = edit(SECTIONS.get('LemonLDAP::NG')!)
     .replaceAll(/\$\{(\w+)\}/g, (_match, name) => values[name])
-    .match(/^\|.*/gm)!
-    .slice(2)
-    .map((row) =>
-      row
-        .replaceAll('`', '')
-        .split('|')
-        .slice(1)
-        .map((cell) => cell.trim()),
-    );
+    .match(/(?:^- .*\n)+/gm)!;
   const config = {};
   function set(list: string, party: string, key: string, value: unknown) {
     ((config[`oidcRPMetaData${list}`] ??= {})[party] ??= {})[key] = value;
   }
-  for (const [label, people, machine] of rows) {
-    if (!(label in OPTIONS || label in LISTS)) throw new Error(`No setting is known as "${label}"`);
-    for (const [party, cell] of Object.entries({ people, machine }).filter(([, text]) => text)) {
-      const [key, value] = cell.split(': ');
+  for (const [party, list] of Object.entries({ people, machine })) {
+    for (const [, label, setting] of list.replaceAll('`', '').matchAll(/^- (.*?): (.*)/gm)) {
+      if (!(label in OPTIONS || label in LISTS)) throw new Error(`No setting is known as "${label}"`);
+      const [key, value] = setting.split(': ');
       if (label in LISTS) set(LISTS[label], party, key, value);
-      else set('Options', party, `oidcRPMetaDataOptions${OPTIONS[label]}`, cell === 'On' ? 1 : cell);
+      else set('Options', party, `oidcRPMetaDataOptions${OPTIONS[label]}`, setting === 'On' ? 1 : setting);
     }
   }
   return config;

@@ -18,10 +18,17 @@ export const SECTIONS = new Map(
     .map((section) => [section.split('\n')[0], section]),
 );
 
+const yamlIn = (text: string) => /^```yaml\n(.*?)^```/ms.exec(text)![1];
+
+/** The page's first config is whole. Each later recipe replaces its `auth` block. */
+function configIn(section: string) {
+  const recipe = yamlIn(section);
+  if (!recipe.startsWith('auth:')) return recipe;
+  return yamlIn(PAGE).split(/^ +auth:/m)[0] + recipe.replaceAll(/^(?=.)/gm, '    ');
+}
+
 /** The config under each heading. */
-export const RECIPES = new Map(
-  [...SECTIONS].map(([heading, section]) => [heading, /^```yaml\n(.*?)^```/ms.exec(section)![1]]),
-);
+export const RECIPES = new Map([...SECTIONS].map(([heading, section]) => [heading, configIn(section)]));
 
 /** Reads a recipe as `meldgate check` would, after `edit`. */
 export function readRecipe(heading: string, edit = (text: string) => text) {

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { hashSync } from 'bcryptjs';
 import { afterEach, describe, expect, it, vi } from 'vitest';
+import { parse } from 'yaml';
 import { loadConfig } from '../../src/index.js';
 import { startBrowser } from '../support/browser.js';
 import { send } from '../support/client.js';
@@ -14,7 +15,7 @@ import { describeWith, locate } from '../support/needs.js';
 import { freePort, SESSION_KEY, startGateway } from '../support/servers.js';
 import { ADA, cert, key, signInAt } from './support.js';
 
-// Each application runs behind the config that docs/websites.md gives for it. Only the addresses are changed.
+// Each application runs behind the config that docs/proxying.md gives for it, with TLS and other addresses.
 
 vi.setConfig({ testTimeout: 240_000 });
 afterEach(() => vi.unstubAllEnvs());
@@ -25,25 +26,32 @@ const HASH = hashSync(ADA.password, 4);
 const JUPYTER_TOKEN = 'a-token-that-only-the-gateway-knows';
 
 function recipeBlocks(title: string, language: string) {
-  const section = readFileSync('docs/websites.md', 'utf8')
-    .split(/^## /m)
+  const section = readFileSync('docs/proxying.md', 'utf8')
+    .split(/^#+ /m)
     .find((text) => text.startsWith(title))!;
   return [...section.matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms'))].map(
     ([, block]) => block,
   );
 }
 
-/** Serves the recipe's route for `path`, and gives that route's URL without a last slash. */
+/** Adds the recipe's keys to the page's first route, serves it at `path`, and gives its URL without a last slash. */
 async function startRecipe(title: string, path: string, upstream: string) {
-  const text = recipeBlocks(title, 'yaml')[0].replaceAll(/http:\/\/127\.0\.0\.1:\d+|unix:\S+/g, upstream);
-  const folder = folderWith({ 'config.yml': text, 'fullchain.pem': cert, 'key.pem': key });
-  for (const [name, value] of Object.entries({ SESSION_KEY, ADA_PASSWORD_HASH: HASH, JUPYTER_TOKEN }))
+  const base = parse(recipeBlocks('Websites', 'yaml')[0]);
+  const keys = parse(recipeBlocks(title, 'yaml')[0] ?? '{}');
+  const [route] = base.routes;
+  const config = {
+    server: {
+      ...base.server,
+      listen: '127.0.0.1:0',
+      enable_ssl: true,
+      tls_pem: { cert_chain: cert, private_key: key },
+    },
+    routes: [{ ...route, ...keys, auth: { ...route.auth, ...keys.auth }, path: path || '/', upstream }],
+  };
+  const folder = folderWith({ 'config.json': JSON.stringify(config) });
+  for (const [name, value] of Object.entries({ SESSION_KEY, ADA_HASH: HASH, JUPYTER_TOKEN }))
     vi.stubEnv(name, value);
-  const { server, routes } = await loadConfig(join(folder, 'config.yml'));
-  const { url } = await startGateway({
-    server: { ...server, listen: '127.0.0.1:0' },
-    routes: routes.filter((route) => (route.path ?? '') === path),
-  });
+  const { url } = await startGateway(await loadConfig(join(folder, 'config.json')));
   expect((await send(`${url}${path}/`, { ca: cert })).status).toBe(401);
   return url + path;
 }
@@ -176,7 +184,7 @@ describe.each([
         'a.ipynb': JSON.stringify({ nbformat: 4, nbformat_minor: 4, metadata, cells: [cell] }),
       });
       const port = await freePort();
-      const site = await startRecipe('Jupyter', path, `http://127.0.0.1:${port}`);
+      const site = await startRecipe('Jupyter', path, `http://127.0.0.1:${port}${path}`);
       vi.stubEnv('HOME', folderWith());
       const flags = [
         '--no-browser',
@@ -241,7 +249,7 @@ describe.each([
       const common = ['--config', join(home, 'rclone.conf'), '--cache-dir', home];
       const server = ['serve', 'webdav', served, '--addr', `127.0.0.1:${port}`, '--baseurl', path];
       await startDaemon(locate('rclone')!, [...common, ...server], port);
-      const site = await startRecipe('WebDAV', path, `http://127.0.0.1:${port}`);
+      const site = await startRecipe('WebDAV', path, `http://127.0.0.1:${port}${path}`);
 
       const password = (await run(locate('rclone')!, [...common, 'obscure', ADA.password])).stdout.trim();
       const remote = ['--webdav-url', site, '--webdav-user', ADA.username, '--webdav-pass', password];
