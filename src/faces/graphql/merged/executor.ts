@@ -102,7 +102,7 @@ export class QueryExecutor {
     const writer = new ResultWriter(maxLength);
     const fields = roots.map(({ wanted, operation: offered }, at) => {
       const result = results[at];
-      const start = `"${wanted.label}":`;
+      const start = wanted.opening;
       if (result instanceof GraphQLError) return start + writer.refuse(wanted, result);
       try {
         if (result && offered) return start + writer.root(wanted, offered, result);

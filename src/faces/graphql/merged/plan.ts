@@ -28,6 +28,8 @@ import type { RootExtensions } from './schema.js';
 export interface Wanted {
   /** Its alias or name. */
   readonly label: string;
+  /** What stands before its value in JSON: the label, and a comma unless it is the first in its object. */
+  readonly opening: string;
   /** The property that holds it. */
   readonly key: string;
   readonly nodes: readonly [FieldNode, ...FieldNode[]];
@@ -91,7 +93,7 @@ function collect(sets: readonly SelectionSetNode[], parent: GraphQLObjectType, i
     }
   }
   for (const set of sets) add(set);
-  return [...byLabel].map(([label, nodes]) => {
+  return [...byLabel].map(([label, nodes], index) => {
     const name = nodes[0].name.value;
     const field = parent.getFields()[name];
     const type = field ? getNamedType(field.type) : parent;
@@ -102,6 +104,7 @@ function collect(sets: readonly SelectionSetNode[], parent: GraphQLObjectType, i
     const key = typeof field?.extensions.key === 'string' ? field.extensions.key : name;
     return {
       label,
+      opening: [index > 0 ? ',"' : '"', label, '":'].join(''),
       key,
       nodes,
       field,

@@ -30,10 +30,10 @@ export class ResultWriter {
     this.#maxLength = maxLength;
   }
 
-  /** The whole response. Each entry of `fields` is a root field's label and value, as JSON. */
+  /** The whole response. Each entry of `fields` is a root field's opening and value. */
   response(fields: readonly string[]): string {
     const errors = this.#errors.length > 0 ? `"errors":${stringifyJson(this.#errors)},` : '';
-    return `{${errors}"data":{${fields.join(',')}}}`;
+    return `{${errors}"data":{${fields.join('')}}}`;
   }
 
   /** For a root field that has no result. */
@@ -91,17 +91,17 @@ export class ResultWriter {
     if (unfilled && Object.keys(object).every((name) => name === wanted.stubKey))
       return this.#blame(unfilled, wanted) ?? 'null';
     const last = this.#path.push('') - 1;
-    let json = '';
+    let json = '{';
     for (const child of children) {
       this.#path[last] = child.label;
       this.#length += child.label.length + 8;
-      json += `${json ? ',' : ''}"${child.label}":`;
+      json += child.opening;
       if (!child.field) json += `"${child.parent.name}"`;
       else if (lost?.includes(child)) json += this.#blame(child) ?? 'null';
       else json += this.#value(ownValue(object, child.key) ?? null, child, child.depth);
     }
     this.#path.pop();
-    return `{${json}}`;
+    return `${json}}`;
   }
 
   /** The fields that are missing because a call has failed. The engine says only which services failed. */
