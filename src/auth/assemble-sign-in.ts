@@ -34,10 +34,10 @@ import { Sessions } from './session/sessions.js';
 
 const longestSessionOf = perConfig((routes) => Math.max(...routes.map((it) => it.auth?.session_ttl ?? 0)));
 
-/** What a route has whether or not people sign in to it. */
+/** The parts that every route with `auth` has, whether or not people sign in to it. */
 export interface SignInParts {
   settings: Settings;
-  /** The routes that share its session, with itself. */
+  /** The routes that share this route's session, including this one. */
   sharers: readonly RouteSettings[];
   store: Store;
   web: WebClient;

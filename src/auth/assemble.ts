@@ -23,7 +23,7 @@ export interface RouteAuthParts {
   store: Store;
   web: WebClient;
   log: Log;
-  /** The application's own, by name. */
+  /** The authenticators that the embedding application supplies, by name. */
   authenticators?: ReadonlyMap<string, Authenticator>;
 }
 

@@ -51,7 +51,7 @@ export function hasAnyScope({ user }: Identity, wanted: readonly string[]): bool
 }
 
 const MAX_BYTES = 10 * 2 ** 20;
-/** With MAX_BYTES, this also bounds the entries, to 10,240. */
+/** Each entry is charged at least this much, so MAX_BYTES also limits the cache to 10,240 entries. */
 const BYTES_PER_ENTRY = 1024;
 
 /** Credentials that were verified, by their text. An entry is never given out past its time. */
@@ -63,7 +63,7 @@ export class VerifiedCache<Entry extends Verified = Verified> {
     return entry && entry.until > Date.now() ? entry : undefined;
   }
 
-  /** `textLength` is that of the header which the credential was cut from: a slice keeps all of it alive. */
+  /** `textLength` is the length of the whole header, because V8 keeps a string in memory while a slice of it lives. */
   set(credential: string, entry: Entry, textLength = credential.length): void {
     const size = BYTES_PER_ENTRY + textLength + 2 * (entry.identity.user.token?.length ?? 0);
     this.#entries.set(credential, entry, { size });

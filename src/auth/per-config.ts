@@ -1,6 +1,6 @@
 import type { RouteSettings } from '../config/schema/route.js';
 
-/** Works a fact about all routes out once for each config. Once for each route would grow with their number squared. */
+/** Computes a value from all routes once per config. Computing it for each route would take quadratic time. */
 export function perConfig<Fact extends object | number>(
   find: (routes: readonly RouteSettings[]) => Fact,
 ): (routes: readonly RouteSettings[]) => Fact {

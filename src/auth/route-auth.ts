@@ -134,7 +134,8 @@ export class RouteAuth {
         exchange.identity = exchange.authorization = undefined;
     } catch (error) {
       if (!(error instanceof HttpProblem)) throw error;
-      // It could not be checked, and may be a password that is meant for the provider alone.
+      // The `Authorization` header could not be checked. It is dropped, since it may hold a password meant
+      // for the provider.
       exchange.authorization = undefined;
     }
   }

@@ -5,7 +5,7 @@ import Database from 'libsql';
 import { ConfigError } from '../config/problems.js';
 
 const FILE = 'store.db';
-/** It covers the tables and the layout of every key and value. */
+/** The format's version, which covers the tables and the layout of every key and value. */
 const VERSION = 1;
 /** SQLite waits for another writer by blocking the thread, so the longer wait happens between attempts. */
 const BLOCK_MS = 5;

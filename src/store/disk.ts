@@ -8,7 +8,7 @@ const KINDS = ['value', 'count', 'login', 'group', 'ending', 'revoked'] as const
 type Kind = (typeof KINDS)[number];
 
 const SWEEP_MS = 2000;
-/** Of each kind at a time, so that a sweep holds up no request. */
+/** The most expired rows of each kind that one sweep deletes, so that it holds up no request. */
 const MAX_SWEPT = 5000;
 
 const READ = 'SELECT value FROM entries WHERE kind = ? AND key = ? AND ends_at > ?';

@@ -94,7 +94,7 @@ async function connectToPrimary(location: RedisLocation, outage: OutageLog): Pro
     wasAskedForPassword = false;
   });
   redis.on('ready', () => outage.up());
-  // A connection that hangs is noticed only while it owes a reply.
+  // A hung connection is detected only when a reply is overdue, so pings keep one outstanding.
   const heartbeat = setInterval(() => void redis.ping().catch(() => {}), SILENCE_MS).unref();
   await once(redis, 'ready', { signal: AbortSignal.timeout(SILENCE_MS) }).catch(() => {});
   return {

@@ -28,7 +28,7 @@ export interface Ending {
   at: number;
 }
 
-/** How long a store remembers endings, and how many of them where they take memory. */
+/** How long a store remembers ended sessions and groups, and the most that it keeps in memory or in Redis. */
 export const ENDINGS = { keptMs: 86_400_000, max: 100_000 };
 
 /**

@@ -49,7 +49,7 @@ export class WriteWatch {
       this.#outage.up();
     } catch (error) {
       if (isRefusal(error)) this.#outage.down(error);
-      // Any other reply, such as WRONGTYPE, comes from a Redis that has no such objection.
+      // Any other error reply, such as WRONGTYPE, shows that Redis accepts writes again.
       else if ((error as Error).name === 'ReplyError') this.#outage.up();
     }
   }

@@ -33,7 +33,7 @@ export interface AuthenticatorParts {
 export interface Authenticator {
   /** The merged OpenAPI document lists its security scheme as `gateway_<name>`. */
   readonly name: string;
-  /** True: it is known not to read the `Authorization` header, which `authorization: keep` may then pass on. */
+  /** True if it never reads the `Authorization` header, so that `authorization: keep` may pass that header on. */
   readonly ignoresAuthorization?: boolean;
   /** Prepares it for one route. Undefined: the route does not use it. */
   open(parts: AuthenticatorParts): Authenticate | undefined;

@@ -45,7 +45,7 @@ function credentialsIn(header: string): Credentials {
   return { username: text.slice(0, colon), password: text.slice(colon + 1) };
 }
 
-/** Basic credentials, with those that have passed: a client sends them with every request. */
+/** Checks Basic credentials and caches those that pass, since a client sends them with every request. */
 class BasicVerifier {
   readonly #passwords: Passwords;
   readonly #cache = new VerifiedCache<SignedIn>();
@@ -63,7 +63,7 @@ class BasicVerifier {
     return this.#attempts.run(`${ip} ${header}`, () => this.#attempt(header, ip));
   }
 
-  // Each address faces the throttle by itself, and only then shares the check with the others.
+  // The throttle is applied to each address first. Only then do requests with equal credentials share one check.
   async #attempt(header: string, ip: string): Promise<SignedIn> {
     const credentials = credentialsIn(header);
     const mayRecall = !this.#passwords.throttle.isSuspect(ip, credentials.username);
@@ -76,7 +76,7 @@ class BasicVerifier {
   #remember(header: string, { account: { tokens, ...account }, identity, until }: SignedIn): SignedIn {
     const entry = {
       account,
-      // A local user's header goes on as it came. In the place of any other, the token does.
+      // Services get a listed user's Basic header unchanged. For a provider's user they get the access token.
       identity: tokens ? identity : withAuthorization(identity, header),
       until: Math.min(until, tokens?.refreshAt ?? Infinity),
     };

@@ -21,7 +21,8 @@ export const bearer: Authenticator = {
     (exchange) => {
       const token = bearerToken(exchange.ctx.req.headers.authorization);
       if (token === undefined || textHoldsKey(token)) return undefined;
-      // Beside the login cookie, another issuer's token is the site's own business, and not worth a line in the log.
+      // With `keep` and a session cookie, an unknown issuer's token is meant for the site, so it is not
+      // logged as refused.
       const isSites =
         auth.authorization === 'keep' && sessions?.cookieOf(exchange) && !tokens.hasCheckFor(token);
       if (isSites) return undefined;

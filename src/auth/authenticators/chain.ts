@@ -65,7 +65,7 @@ export class AuthenticatorChain {
     return undefined;
   }
 
-  // Later credentials count whatever went wrong with these: a good cookie beside an expired token still gets in.
+  // A failure does not stop the later authenticators, so a good cookie beside an expired token still gets in.
   async #settle(
     pending: Promise<Verified | undefined>,
     index: number,
@@ -86,7 +86,7 @@ export class AuthenticatorChain {
   }
 
   #adopt(exchange: Exchange, { identity }: Verified, index: number): Identity {
-    // Unless the config says `keep`, the client's header stays here: it may be a password, or may not have verified.
+    // Without `keep`, the client's header is not forwarded, since it may hold a password or a token that failed.
     if (!this.#steps[index]?.keepsHeader) exchange.authorization = undefined;
     exchange.identity = this.#asServicesSee(identity);
     return exchange.identity;

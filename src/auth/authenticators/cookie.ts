@@ -14,7 +14,7 @@ export const cookie: Authenticator = {
       const text = sessions.cookieOf(exchange);
       if (text === undefined) return undefined;
       origins.refuseForeignSocket(exchange);
-      // No logout could take this page out of the cache that Back uses.
+      // Over plain http a logout can't clear the browser's cache, so Back would show this page afterwards.
       if (isInsecureNavigation(exchange)) forbidStoring(exchange.ctx.res);
       else keepPrivate(exchange.ctx.res);
       return sessions.verify(exchange, text);

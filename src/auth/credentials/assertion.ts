@@ -6,7 +6,7 @@ import type { Identity } from '../../http/exchange.js';
 import type { Signer } from './signer.js';
 
 const LIFETIME_SECONDS = 300;
-/** A signature costs more than the call, so one serves a caller for this long. */
+/** Signing costs more than the call itself, so a caller's assertion is reused for this long. */
 const REUSE_MS = 60_000;
 
 interface Signed {

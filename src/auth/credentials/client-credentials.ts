@@ -8,7 +8,7 @@ import { tokensIn } from '../provider/tokens.js';
 import { ProviderFailure } from '../refusal.js';
 import type { Tokens } from '../session/account.js';
 
-/** A provider that is down, or a path that always answers 401, costs one grant in this time. */
+/** The least time between two token requests, in case the provider is down or a service always answers 401. */
 const PAUSE_MS = 1000;
 /** For a token that does not say when it ends. */
 const DEFAULT_LIFETIME_SECONDS = 3600;
@@ -21,9 +21,9 @@ interface ClientAuth {
 
 interface Token {
   readonly value: string;
-  /** From now on the next token is fetched in the background. */
+  /** After this time, the next token is fetched in the background. */
   readonly renewAt: number;
-  /** From now on calls wait for it. */
+  /** After this time, calls wait for the next token. */
   readonly usableUntil: number;
 }
 
@@ -48,7 +48,7 @@ export class ClientCredentials implements Credential {
   }
 
   valueFor({ method, scope }: Call): string | undefined | Promise<string> {
-    // A preflight passes every check without credentials, and must not gain the gateway's.
+    // A preflight needs no credentials, so anyone could use one to call the service with the gateway's token.
     if (method === 'OPTIONS' && scope && !scope.caller.identity) return undefined;
     const token = this.#token;
     const now = Date.now();
@@ -101,7 +101,7 @@ export class ClientCredentials implements Credential {
       },
       body: form.toString(),
     });
-    // A parser's message would quote the response.
+    // A parse error is dropped, because its message would quote the response, which may hold a token.
     const body = ((await response.json().catch(() => undefined)) ?? {}) as Record<string, unknown>;
     if (!response.ok || body.error)
       throw errorForAnswer(response.status, body, [secret, formEncoded(secret), basic]);

@@ -25,7 +25,7 @@ export async function openSigner({
   const [{ privateKey, jwk } = {}] = all;
   if (!privateKey || !jwk) throw new Error('server.signing_key holds no key');
   const keys = [...new Map(all.map((key) => [key.jwk.kid, key.jwk])).values()];
-  // Never the request's Host, which a client picks.
+  // The issuer never comes from the request's Host header, because a client can choose that.
   const iss = url?.replace(/\/$/, '') ?? 'meldgate';
   const header = { alg: jwk.alg, kid: jwk.kid, typ: 'JWT' };
   return {

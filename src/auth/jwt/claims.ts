@@ -5,7 +5,7 @@ export type Claims = Readonly<Record<string, unknown>>;
 
 const NAME_CLAIMS = ['username', 'user_name', 'preferred_username', 'email', 'sub'];
 
-/** What a token says, unchecked. Anything but a JWT says nothing. */
+/** A token's claims, without checking its signature. A token that is not a JWT has none. */
 export function readClaims(token: string | undefined): Claims {
   try {
     return token === undefined ? {} : decodeJwt(token);
@@ -14,7 +14,7 @@ export function readClaims(token: string | undefined): Claims {
   }
 }
 
-/** A provider that says nothing is believed. Some, such as Cognito, say it as text. */
+/** Without `email_verified`, an address counts as verified. Some providers, such as Cognito, send the claim as text. */
 export function isEmailUnverified({ email_verified: verified }: Claims): boolean {
   return verified !== undefined && verified !== true && verified !== 'true';
 }
@@ -26,7 +26,10 @@ export function isUnverifiedEmail(claims: Claims, value: unknown): boolean {
   return value.toLowerCase() === email.toLowerCase();
 }
 
-/** Providers repeat the address in other claims, such as `preferred_username`. Only `sub` is their own word. */
+/**
+ * Drops an unverified address from every claim, such as `preferred_username`. `sub` stays, since the
+ * provider assigns it.
+ */
 export function withoutUnverifiedEmail(claims: Claims): Claims {
   if (!isEmailUnverified(claims)) return claims;
   return Object.fromEntries(

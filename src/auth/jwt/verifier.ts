@@ -50,7 +50,10 @@ function accept(token: string, claims: JWTPayload, settings: JwtCheckSettings): 
 export class JwtVerifier {
   readonly #checks: readonly Check[];
   readonly #cache = new VerifiedCache();
-  /** The checks without `bearer_only`. They have their own cache, or a token could pass them by passing another check. */
+  /**
+   * The checks without `bearer_only`. They have their own cache, so a token cached by a `bearer_only` check
+   * can't pass.
+   */
   readonly forSignIn: JwtVerifier;
 
   /** `tenants` are the values of `allow.claims.tid`. */
@@ -86,7 +89,10 @@ export class JwtVerifier {
     return this.verifyForLogin({ access: token, expiresAt: Number(exp) * 1000 });
   }
 
-  /** Checks a login's own token. Once it has expired, it is checked as of its last moment, and still names the user. */
+  /**
+   * Checks a session's access token. An expired one is checked as of just before its expiry, so it still
+   * names the user.
+   */
   async verifyForLogin({ access, expiresAt = Infinity }: Tokens): Promise<Verified> {
     return expiresAt > Date.now()
       ? this.verify(access)
@@ -99,7 +105,7 @@ export class JwtVerifier {
   }
 
   async #verifyAnew(token: string, currentDate?: Date): Promise<Verified> {
-    // jose compares the issuer too, so one check needs no look at the token beforehand.
+    // jose checks the issuer itself, so with only one check the token need not be decoded first to pick one.
     const isLone = this.#checks.length === 1 && !(this.#checks[0]?.keys instanceof KeySet);
     const checks = isLone ? this.#checks : this.#checksFor(token);
     const failures: unknown[] = [];

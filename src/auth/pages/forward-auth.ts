@@ -19,7 +19,7 @@ export const FORWARD_AUTH_PATH = `${OWN_PATH}auth`;
 /** The query with which nginx asks a second time, for a page that it sends to the client as it is. */
 const REFUSAL_ONLY = '?refusal_only';
 
-/** A proxy keeps a client's own header, or makes one up, where the response has none to copy. */
+/** These are sent empty, because if one is missing, some proxies keep the client's own header or invent a value. */
 const NOBODY = { 'x-aggregator-username': '', 'x-aggregator-scopes': '' };
 
 /** The request that another proxy asks about, from `X-Forwarded-Method` and `X-Forwarded-Uri`. */
@@ -57,7 +57,7 @@ function pathsOf(exchange: Exchange, path: string): string[] {
 
 function readForwarded(exchange: Exchange): ForwardedRequest {
   const url = escapeHighBytes(exchange.ctx.get('x-forwarded-uri'));
-  // No URL holds a space, but a header that came twice does.
+  // A space means that the header came twice and Node joined the values, so the URL counts as unclear.
   const [, path = '', search = ''] = /^([^?\s]*)(\?\S*)?$/.exec(url) ?? [];
   const method = exchange.ctx.get('x-forwarded-method').toUpperCase();
   const isClear = path !== '' && /^[A-Z-]+$/.test(method);
@@ -100,7 +100,7 @@ function routesOn<Route extends Judge>(
 
 /** The hosts that the request may be for. Traefik serves `a.test:x` and `a.test:1,b.test` as a.test, and names them as they came. */
 function hostsOf({ ctx, client }: Exchange): string[] {
-  // A client's Host holds no space, so a comma with one was written by a proxy.
+  // A Host header can't hold a space, so ", " means that a proxy appended the host after it. Only that host counts.
   const named = ctx
     .get('x-forwarded-host')
     .replace(/.*,\s+/, '')
@@ -108,7 +108,7 @@ function hostsOf({ ctx, client }: Exchange): string[] {
     .filter(Boolean);
   if (!named.every((host) => isAuthority(host) && !/^\[[^:]*\]/.test(host)))
     throw new HttpProblem(400, 'X-Forwarded-Host must name a valid host.');
-  // From a proxy that is not trusted, `client.host` is the Host header, so the others can only add demands.
+  // Behind an untrusted proxy, `client.host` is the Host header. It is always judged, so forged hosts only add checks.
   return [...new Set([client.host, ...named])];
 }
 
@@ -133,14 +133,17 @@ function judgesOf<Route extends Judge>(
   return [...new Set(isChosen || found.length === 0 ? [asked, ...found] : found)];
 }
 
-/** The other proxy keeps clients from this path, but may not see it in `/_gateway/x%2Fy/../auth`. */
+/** The front proxy blocks clients from `_gateway/auth`, but may miss a spelling such as `/_gateway/x%2Fy/../auth`. */
 function refuseOtherSpellings({ ctx, prefix, search }: Exchange): void {
   const target = ctx.req.url?.replace(/^https?:\/\/[^/?]+/i, '');
   if (target !== prefix + FORWARD_AUTH_PATH + search)
     throw new HttpProblem(404, 'The gateway has no such page.');
 }
 
-/** By default a preflight passes only because its response loses its body, and here the gateway never sees that. */
+/**
+ * A proxied preflight is safe because its response's body is dropped. Forward auth can't drop it, so the
+ * route must opt in.
+ */
 function passesThrough(
   { auth, options_passthrough: passes }: RouteSettings,
   { methods }: ForwardedRequest,
@@ -166,7 +169,7 @@ export async function answerForwardAuth<Route extends Judge>(
   for (const { prefix, auth, settings } of judgesOf(exchange, request, asked, config)) {
     if (passesThrough(settings, request)) {
       auth.admitForwardedAddress({ ...exchange, prefix }, request);
-      // Anyone can send this request, so it gets no fixed value, which may be a secret.
+      // This request needs no credentials, so `request_headers` are sent empty: a fixed value may be a secret.
       for (const name of Object.keys(settings.request_headers ?? {})) ruled[name] ??= '';
       continue;
     }

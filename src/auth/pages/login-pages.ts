@@ -105,7 +105,8 @@ export class LoginPages {
   async takeStrayForm(exchange: Exchange): Promise<boolean> {
     const { passwords, origins } = this.#parts;
     if (!passwords || exchange.method !== 'POST' || !isForm(exchange)) return false;
-    // No browser sends this header, and reading the body would send `100 Continue` ahead of the 401.
+    // Browsers never send `Expect`, so this is no login form. Reading the body would send `100 Continue`
+    // before the 401.
     if (exchange.ctx.req.headers.expect !== undefined) return false;
     const form = await readForm(exchange).catch(() => undefined);
     if (!form?.has('username') || !form.has('password')) return false;
@@ -163,7 +164,7 @@ export class LoginPages {
   async #logOut(exchange: Exchange): Promise<void> {
     const { logout, notices, origins } = this.#parts;
     origins.refuseForeignPost(exchange);
-    // No fault in the form may keep a session alive.
+    // A form that can't be read is ignored, so that the logout still ends the session.
     const form = isForm(exchange) ? await readForm(exchange).catch(() => undefined) : undefined;
     const next = localUrl(exchange, form?.get('next'));
     const link = next === localUrl(exchange, undefined) ? '' : `&next=${encodeURIComponent(next)}`;

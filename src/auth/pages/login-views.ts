@@ -60,7 +60,7 @@ export class LoginViews {
   }
 
   sendLogin(exchange: Exchange, status: number, given: LoginView, visitor?: Visitor): void {
-    // Whoever is signed in comes here to be someone else.
+    // A visitor who is already signed in opens the login page to switch accounts.
     const screen = { ...given, wantsAnother: given.wantsAnother || visitor?.identity !== undefined };
     const { next, retry } = screen;
     const messages = [messageOf(screen), ...(visitor ? [visitorLine({ username: visitor.username })] : [])];

@@ -46,8 +46,8 @@ export class Logout {
     const accounts = await sessions.end(exchange);
     if (providers.length === 0) return { isAtProvider: false };
     if (accounts.length === 0) {
-      // After a second click, the first one's cookie knows. After the session has expired, the provider's may still be
-      // open, but of several providers nobody knows which.
+      // On a repeated logout, the cookie that the first one set names the provider. If the session has simply expired,
+      // the user may still be signed in at a provider, but it can be named only if the route has just one.
       const guess = { isAtProvider: providers.length === 1, provider: providers[0]?.settings.name };
       return this.#cookies.read(exchange, this.#cookieName) ?? guess;
     }

@@ -26,14 +26,14 @@ export class Notices {
     this.#seal = seal;
   }
 
-  /** The login page that shows this. */
+  /** The URL of the login page that shows this notice. */
   urlOf(exchange: Exchange, { next, wantsAnother, ...rest }: LoginView, visitor: string | undefined): string {
     const notice = { ...rest, username: rest.username?.slice(0, MAX_USERNAME_LENGTH) };
     const sealed = this.#seal.seal({ notice, until: Date.now() + NOTICE_MS, visitor } satisfies SealedNotice);
     return `${loginUrl(exchange, next, wantsAnother ? 'another' : undefined)}&notice=${sealed}`;
   }
 
-  /** Nothing once it is old, or once someone has signed in or out since: Back can lead to its URL at any time. */
+  /** Undefined if the notice has expired or the visitor has changed, since Back can return to its URL at any time. */
   read(exchange: Exchange, visitor: string | undefined): Notice | undefined {
     const text = new URLSearchParams(exchange.search).get('notice') ?? '';
     const sealed = this.#seal.open(text) as SealedNotice | undefined;

@@ -18,7 +18,7 @@ import { localUrl, nextUrl, ownPageUrl, rootOf, seeOther } from './urls.js';
 
 const FLOW_MS = 10 * 60_000;
 const MAX_FLOWS = 5;
-/** A longer URL would swell the cookies that every request carries meanwhile. */
+/** `next` is kept in a cookie, which every request carries until the sign-in ends. */
 const MAX_NEXT_LENGTH = 2048;
 /** Providers limit the length of their URLs, so a longer link is kept in the cookie alone. */
 const MAX_NEXT_LENGTH_IN_STATE = 512;
@@ -44,7 +44,10 @@ interface Destination {
   origin?: string;
   /** The path of the route there. */
   root?: string;
-  /** It was started again after its cookie had gone. A browser that keeps no cookies must not go round for ever. */
+  /**
+   * The sign-in was restarted because its cookie was missing. This happens only once, or a browser without
+   * cookies would loop.
+   */
   isSecondTry?: boolean;
 }
 
@@ -146,9 +149,10 @@ export class ProviderFlow {
     const next = localUrl(exchange, destination?.next);
     const { origin, root, isSecondTry } = destination ?? {};
     if (!flow) {
-      // Back leads here again after a sign-in, and so does a tab that another has overtaken.
+      // The user may be signed in already: they pressed Back after signing in, or another tab finished first.
       if ((await sessions.visitorOf(exchange))?.identity) return seeOther(exchange, (origin ?? '') + next);
-      // The cookie has expired, or has made room for those of other tabs. By now the provider knows the visitor.
+      // The sign-in's cookie has expired or was evicted by other tabs. A restart is quick, as the user is
+      // signed in at the provider.
       if (destination && !isSecondTry && query.has('code') && isNavigation(exchange))
         return this.start(exchange, next, { origin, root, isSecondTry: true });
     }

@@ -83,7 +83,7 @@ export class TokensPage {
     });
   }
 
-  /** Only the cookie counts, or a token that had leaked could make its own successor. */
+  /** Only the session cookie opens this page. Otherwise a leaked token could be used to make new tokens. */
   async #holderOf(exchange: Exchange, admit: Admit): Promise<Holder | undefined> {
     const identity = (await this.#parts.sessions.visitorOf(exchange))?.identity;
     exchange.identity = identity;

@@ -11,7 +11,7 @@ const PROGRAM = `
 /** Starting a thread costs more than a cheap hash does, so one that has finished waits this long for the next. */
 const IDLE_MS = 30_000;
 
-/** The threads that wait, each with the timer that ends it. There are never more than have worked at once. */
+/** Idle threads, each with the timer that ends it. Their number is bounded by the most checks that ran at once. */
 const idle = new Map<Worker, NodeJS.Timeout>();
 
 function takeThread(): Worker {

@@ -40,7 +40,7 @@ export class Passwords {
     this.throttle = throttle;
   }
 
-  /** Rejects with a Refusal if they are wrong. `share` may answer in the place of the real check. */
+  /** Rejects with a Refusal if the credentials are wrong. `share` lets the caller reuse a cached or running check. */
   async check(ip: string, credentials: Credentials, share: Share = (check) => check()): Promise<SignedIn> {
     try {
       return await this.#check(ip, credentials, share);

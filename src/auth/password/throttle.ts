@@ -23,7 +23,7 @@ function keyOf(ip: string, username: string): string {
 /** Bounds the guesses at one name's password from one address. */
 export class Throttle {
   readonly #store: Store;
-  /** Stands in for a store that is down. */
+  /** Counts in this process while the store is down. */
   readonly #spare = new Counters();
   /** Attempts in this process that have not succeeded, whether or not they got a verdict. */
   readonly #unproven = new Counters();
@@ -32,7 +32,10 @@ export class Throttle {
     this.#store = store;
   }
 
-  /** While this holds, no password may be confirmed from a cache: that would answer guesses for free. */
+  /**
+   * True after too many attempts. Cached passwords must not be used then, or a right guess would bypass the
+   * throttle.
+   */
   isSuspect(ip: string, username: string): boolean {
     return !this.#unproven.isEmpty && this.#unproven.peek(keyOf(ip, username)) >= MAX_FAILURES;
   }
@@ -51,7 +54,7 @@ export class Throttle {
     return result;
   }
 
-  // Counting comes first, and is taken back afterwards, so that guesses which race are all seen.
+  // An attempt is counted before the check and uncounted unless it is refused, so that concurrent guesses all count.
   async #counted<Result>(key: string, check: () => Promise<Result>): Promise<Result> {
     const storeKey = `guess:${createHash('sha256').update(key).digest('base64url')}`;
     const shared = await this.#store.count(storeKey, WINDOW_MS).catch(() => undefined);

@@ -20,7 +20,7 @@ export function isOverrideHeader(name: string): boolean {
   return OVERRIDE_HEADER.test(name);
 }
 
-/** The other methods that a request asks to be taken for, as many frameworks let it. */
+/** The methods named in method override headers or in `_method`, which many frameworks obey. */
 export function methodOverrides({ headers }: Caller, search: string): string[] {
   const named = Object.keys(headers).flatMap((name) => (OVERRIDE_HEADER.test(name) ? [headers[name]] : []));
   if (search !== '') named.push(...new URLSearchParams(search).getAll('_method'));

@@ -5,7 +5,7 @@ import type { Claims } from '../jwt/claims.js';
 import type { IdentityTest } from './conditions.js';
 import { foldAscii, matchEmails, textsOf } from './matching.js';
 
-// `deny` is not `allow` turned round: what is in doubt fits no block of `allow`, but does fit a block of `deny`.
+// Both fail closed: a claim that can't be read never matches `allow`, but always matches `deny`.
 
 /** Whether a caller fits one key of a block, or the claim that leaves this in doubt. */
 type Fit = boolean | { claim: string };
@@ -50,7 +50,8 @@ function claimTest(claim: string, isDenied: (text: string) => boolean | undefine
     const fits = textsOf(claimAt(claims, claim) ?? [])?.map(isDenied);
     if (fits?.includes(true)) return true;
     if (!fits || fits.includes(undefined) || unreadClaims?.includes(claim)) return { claim };
-    // An address is also unknown when only `email_verified` was never asked for, which makes no difference here.
+    // `email` is listed as unknown even if only `email_verified` is. `deny` ignores verification, so it can
+    // use the address.
     const isUnknown = unknownClaims?.includes(claim) && (claim !== 'email' || fits.length === 0);
     return isUnknown || (fits.length === 0 && isKeptElsewhere(claims, claim)) ? { claim } : false;
   };

@@ -6,7 +6,10 @@ import { allOf, remembered, type IdentityTest } from './conditions.js';
 import { denyTest } from './deny.js';
 import { foldAscii } from './matching.js';
 
-/** Refuses those whose credentials count nowhere on the route, not even on an open path. Undefined: there are none. */
+/**
+ * Refuses callers who count as signed out everywhere on the route, even on open paths. Undefined if the
+ * config has none.
+ */
 export function exclusionTest(auth: AuthSettings): IdentityTest | undefined {
   const tests = [auth.deny && denyTest(auth.deny), takenNameTest(auth), ownAllowTest(auth)];
   return tests.some(Boolean) ? remembered(allOf(tests)) : undefined;

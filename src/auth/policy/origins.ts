@@ -31,7 +31,7 @@ export class Origins {
     this.#publicUrl = publicUrl === undefined ? undefined : new URL(publicUrl);
     this.#namesHosts = !hosts.some(isEveryHost);
     this.#isCorsOrigin = compileOrigins(cors?.origins ?? []);
-    // "Any origin" opens what is public, never what a cookie opens.
+    // `*` in `cors.origins` is left out, so that it never lets another site use the session cookie.
     this.#isListed = compileOrigins(cors?.origins.filter((origin) => !isEveryOrigin(origin)) ?? []);
   }
 
@@ -42,7 +42,7 @@ export class Origins {
     if (!this.#publicUrl) return asked;
     const { origin: publicOrigin, hostname } = this.#publicUrl;
     const { origin = '' } = ctx.req.headers;
-    // With a form, the browser itself says where it is.
+    // A browser's POST has an `Origin` header, which names the address that the user sees.
     if (method === 'POST' && ORIGIN.test(origin) && !this.#isForeign(exchange)) return origin;
     const { name } = splitHost(client.host);
     if (name === hostname || splitHost(ctx.get('x-forwarded-host')).name === hostname) return publicOrigin;
@@ -56,7 +56,7 @@ export class Origins {
   /** Browsers send cookies with any page's WebSocket, and let that page read it. */
   refuseForeignSocket(exchange: Exchange): void {
     const { headers } = exchange.ctx.req;
-    // The key is all that is left of an upgrade when another proxy asks on its behalf.
+    // Under forward auth the upgrade headers are gone, so only `Sec-WebSocket-Key` shows that this is a WebSocket.
     if (!exchange.upgradeHead && headers['sec-websocket-key'] === undefined) return;
     if (this.#isForeign(exchange) && !this.#isListed(headers.origin ?? '')) {
       this.#refuse(exchange, 'A page of another origin may not use the login for a WebSocket.');
@@ -108,7 +108,7 @@ export class Origins {
     if (site === 'same-origin') return false;
     if (site !== undefined && site !== 'none') return true;
     if (origin === undefined || origin === this.#publicUrl?.origin) return false;
-    // https is always right: TLS may end at a proxy that the gateway was not told of.
+    // The https origin is always accepted, since TLS may end at a proxy that is not in the config.
     return !compileOrigins([`https://${client.host}`, `${client.protocol}://${client.host}`])(origin);
   }
 }

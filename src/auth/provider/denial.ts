@@ -35,13 +35,16 @@ export class Denial extends Refusal {
   readonly blamesGrant: boolean;
   /** The provider finds fault with the gateway's own settings. */
   readonly blamesClient: boolean;
-  /** Narrower: it does not know the gateway's client, so it has not looked at the grant. */
+  /**
+   * A special case of `blamesClient`: the provider refused the gateway's credentials, so it never looked at
+   * the grant.
+   */
   readonly rejectsClient: boolean;
 
   constructor(code: string, description?: unknown, secrets: Secrets = []) {
     super(`the identity provider answered ${code}${describe(description, secrets)}`);
     this.blamesGrant = code === 'invalid_grant';
-    // UAA words a wrong password this way, under the codes that others keep for a wrong client.
+    // UAA reports a user's wrong password as "Bad credentials", with a code that others use for a wrong client.
     this.blamesClient = CLIENT_FAULTS.has(code) && description !== 'Bad credentials';
     this.rejectsClient = code === 'invalid_client';
   }
@@ -60,7 +63,7 @@ export function errorForAnswer(status: number, body: unknown, secrets: Secrets):
   );
 }
 
-/** Anyone can write a callback's query, so its error is never a Denial, from which ClientAuthMethods would learn. */
+/** Anyone can forge a callback's query, so this never gives a Denial, which would affect ClientAuthMethods. */
 export function errorForCallback(code: unknown, description: unknown): Error {
   const error = errorForAnswer(400, { error: code, error_description: description }, []);
   if (!(error instanceof Denial)) return error;

@@ -8,7 +8,7 @@ import { ClientAuthMethods } from './denial.js';
 import { fetchDocument } from './document.js';
 
 export interface Discovered {
-  /** For all that needs no client credentials. */
+  /** Used for the operations that need no client credentials. */
   config: client.Configuration;
   methods: ClientAuthMethods<client.Configuration>;
 }
@@ -90,7 +90,7 @@ export async function discover(settings: ProviderSettings, web: WebClient): Prom
     config.timeout = TIMEOUT_SECONDS;
     config[client.customFetch] = async (target, init) => {
       const response = await web.fetch(target, init as Parameters<WebClient['fetch']>[1]);
-      // Of the calls that openid-client makes here, only those for tokens are posted.
+      // Only token requests are POSTs, so this tidies token responses alone.
       return init.method === 'POST' && response.status === 200 ? tidyTokenResponse(response) : response;
     };
     if (url.protocol === 'http:') client.allowInsecureRequests(config);

@@ -7,7 +7,7 @@ export async function fetchDocument(web: WebClient, url: URL): Promise<object> {
     const document: unknown = JSON.parse(text);
     if (typeof document === 'object' && document !== null) return document;
   } catch {
-    // The parser's message would quote the answer.
+    // The parse error is dropped, because its message would quote the response.
   }
   throw new Error('the answer is not a JSON object');
 }

@@ -78,7 +78,7 @@ function nextPageOf({ headers }: Response, current: string): string | undefined 
   const link = /<([^<>]*)>\s*;\s*rel="next"/.exec(headers.get('link') ?? '')?.[1];
   if (link === undefined) return undefined;
   const next = URL.canParse(link, current) ? new URL(link, current) : undefined;
-  // The user's token would go there.
+  // The next request carries the user's token, so it must not leave GitHub's origin.
   if (next?.origin !== new URL(current).origin)
     throw new ProviderFailure("GitHub's next page is on another origin");
   return next.href;

@@ -8,7 +8,10 @@ function has(claims: Claims, name: string): boolean {
   return (claimAt(claims, name) ?? undefined) !== undefined;
 }
 
-/** Some providers, such as Okta, put `email` in the ID token and `email_verified` in userinfo alone. */
+/**
+ * Whether the tokens make userinfo needless for a claim. `email` also needs `email_verified`, which Okta
+ * sends only there.
+ */
 export function isSettled(name: string, tokenClaims: Claims): boolean {
   return has(tokenClaims, name) && (name !== 'email' || has(tokenClaims, 'email_verified'));
 }
@@ -43,7 +46,7 @@ export interface Lookup {
   tokenClaims: Claims;
   /** What was kept before a refresh. */
   previous?: Claims;
-  /** The refresh brought no ID token, so userinfo knows better than the old one. */
+  /** The refresh brought no ID token, so userinfo overrides the claims of the old one. */
   isNewer?: boolean;
 }
 
@@ -62,7 +65,7 @@ export function claimsToKeep({ names, userinfo, tokenClaims, previous = {}, isNe
   return Object.fromEntries(kept);
 }
 
-/** What stands in for a token that is too large to keep. */
+/** The claims that the config reads, which the cookie keeps in place of a token that is too large. */
 export function extractOf(wanted: readonly string[], claims: Claims): Claims {
   const names = [...wanted, 'sub', 'email', 'email_verified', '_claim_names', 'hasgroups'].filter(
     (name) => claimAt(claims, name) !== undefined,

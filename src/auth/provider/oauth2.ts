@@ -45,7 +45,7 @@ function clientsFor(settings: OAuth2Settings): ClientAuthMethods<ResourceOwnerPa
   );
 }
 
-// The library's errors hold the answer, and a parser's message quotes it.
+// simple-oauth2's errors contain the response, which may hold secrets, so they are replaced before they are logged.
 function translate(error: unknown, secrets: readonly string[]): never {
   const { res, payload } = (error as { data?: { res?: IncomingMessage; payload?: unknown } }).data ?? {};
   if (!res) throw new ProviderFailure(error instanceof TypeError ? 'its answer is no JSON object' : error);

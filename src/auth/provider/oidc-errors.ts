@@ -2,7 +2,8 @@ import * as client from 'openid-client';
 import { ProviderFailure } from '../refusal.js';
 import { Denial, errorForAnswer, errorForCallback, type Secrets } from './denial.js';
 
-// A challenge is for the client, unless it says that a token is bad, as UAA's does for a refresh token.
+// A `WWW-Authenticate` challenge means that the client was refused, unless it says `invalid_token`, as
+// UAA's does at a refresh.
 function denialIn(challenges: readonly client.WWWAuthenticateChallenge[], secrets: Secrets): Denial {
   const blamesToken = challenges.some(({ parameters }) => parameters.error === 'invalid_token');
   const description = challenges[0]?.parameters.error_description;

@@ -141,7 +141,7 @@ export class OidcProvider implements Provider {
       const user = checked?.identity.user;
       const tokenClaims = this.#claimsOf(tokens);
       const name = user?.username ?? usernameIn(tokenClaims) ?? '';
-      // Some providers keep all but `sub` for userinfo, and it may say that an address which names the user is unverified.
+      // Userinfo is asked if the tokens give no name but `sub`, or if the name is an address that may be unverified.
       const lacksName = !user && name === tokenClaims.sub;
       const names = [...new Set([...wantedClaims, ...(name === tokenClaims.email ? ['email'] : [])])].filter(
         (claim) => !isSettled(claim, tokenClaims),
@@ -169,7 +169,7 @@ export class OidcProvider implements Provider {
     if (idClaimsOf(tokens).sub !== idClaimsOf(account.tokens).sub) {
       throw new Refusal('the refresh is for another user');
     }
-    // The new ID token may be silent on an address that the old one called unverified.
+    // The new ID token may omit `email_verified` for an address that the old one called unverified.
     const former = this.#claimsOf(account.tokens ?? tokens);
     const wasMisnamed = isUnverifiedEmail(claimsOfLogin(former, account.claims), account.username);
     const username = wasMisnamed ? String(former.sub) : account.username;
@@ -285,7 +285,7 @@ export class OidcProvider implements Provider {
     };
   }
 
-  /** Undefined: it refuses the access token. */
+  /** Gives undefined if the userinfo endpoint refuses the access token. */
   async #userinfo(tokens: Tokens): Promise<Claims | undefined> {
     const { access } = tokens;
     const { config } = await this.#discover();

@@ -12,7 +12,7 @@ import type { Provider } from './provider.js';
 export interface ProviderParts {
   route: string;
   auth: AuthSettings;
-  /** The routes that share this login, with this one. */
+  /** The routes that share this session, including this one. */
   sharers: readonly RouteSettings[];
   verifier: JwtVerifier;
   web: WebClient;

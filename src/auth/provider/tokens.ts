@@ -31,7 +31,10 @@ export function tokensIn(answer: Readonly<Record<string, unknown>>, previous?: T
   return { ...tokens, expiresAt, refreshAt: expiresAt - Math.min(MAX_LEAD_MS, Math.round(lifetime / 3)) };
 }
 
-/** A token straight from the provider that fails `jwt_checks` is the operator's to fix, not the user's. */
+/**
+ * If a newly issued token fails `jwt_checks`, the config is at fault, so this is not reported as the user's
+ * failure.
+ */
 export async function verifyIssued(verifier: JwtVerifier, { access }: Tokens): Promise<Verified> {
   try {
     return await verifier.verify(access);

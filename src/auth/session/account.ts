@@ -15,9 +15,9 @@ export interface Tokens {
   refreshAt?: number;
 }
 
-/** What a sign-in leaves behind. It goes into the login cookie, so its shape is a stored format. */
+/** The user and tokens that a sign-in gives. It goes into the session cookie, so its shape is a stored format. */
 export interface Account {
-  /** Ties it to the config that let it in: see `stampOf`. */
+  /** A digest of the settings under which the user signed in: see `stampOf`. */
   stamp: string;
   username: string;
   /** The provider's lasting ID of the user, where no ID token holds it. */

@@ -19,12 +19,12 @@ const EVENT = 'http://schemas.openid.net/event/backchannel-logout';
 const MAX_FORM_BYTES = 32 * 1024;
 const MAX_AGE_SECONDS = 3600;
 const CLOCK_TOLERANCE_SECONDS = 30;
-/** Longer than a token passes, so that none is obeyed twice. */
+/** A logout token is remembered for longer than it is valid, so that it can't be replayed. */
 const REMEMBERED_MS = 2 * MAX_AGE_SECONDS * 1000;
 
 /** An OpenID Connect provider, as far as its logout tokens need it. */
 export interface LogoutSender {
-  /** That of the accounts which it signs in. */
+  /** The `stamp` of the accounts that this provider signs in. */
   readonly stamp: string;
   readonly clientId: string;
   metadata(): Promise<{ issuer: string; jwks_uri?: string }>;
@@ -100,7 +100,7 @@ export class BackchannelLogout {
       try {
         return { stamp: sender.stamp, claims: await this.#verifyFor(sender, token) };
       } catch (error) {
-        // A provider that is down may be the sender, and should try again.
+        // An outage outranks a refusal, since the provider that is down may have sent the token and should retry.
         if (failure instanceof Refusal) failure = error;
       }
     }

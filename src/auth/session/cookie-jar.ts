@@ -7,7 +7,7 @@ import { isInDomain, NAME_SUFFIX_MARK } from './cookie-names.js';
 const PIECE_BYTES = 3900;
 const MAX_PIECES = 8;
 const MAX_NAMESAKES = 3;
-/** It ends every piece but the last, so that a piece left over from a longer cookie is never read. */
+/** This mark ends every piece but the last, so that a piece left over from a longer cookie is never read. */
 const CONTINUED = '~';
 
 function pieceName(name: string, index: number): string {
@@ -18,7 +18,7 @@ export class CookieTooLarge extends ProviderFailure {}
 
 /** Where a browser sends a cookie. By default, that is every path of the gateway on this host. */
 export interface CookiePlace {
-  /** With its subdomains. It counts only if the request is for one of these. */
+  /** The cookie goes to this domain and its subdomains. It is ignored if the request's host is outside them. */
   domain?: string;
   pathOf?: (exchange: Exchange) => string;
 }
@@ -40,7 +40,7 @@ export class CookieJar {
     return this.#pairs.map((pair) => pair.split('=', 1)[0] ?? '');
   }
 
-  // Of cookies with one name, browsers send last the newest of those with the shortest path, which is the gateway's.
+  // Takes the last cookie of this name. Browsers sort by longest path and then by age, so that is the gateway's newest.
   get(name: string): string | undefined {
     return this.#join(name, (pieces) => pieces.at(-1));
   }
@@ -68,7 +68,7 @@ export class CookieJar {
       const hasCome = this.#pieces(fullName).length > 0;
       if (piece !== '') this.#send(fullName, piece, Math.ceil(Number(maxAge) / 1000), domain);
       else if (index === 0 || hasCome) this.#send(fullName, '', 0, domain);
-      // It may be the host's own, from before the domain was set.
+      // The browser may hold a host-only cookie from before `session.domain` was set, so that is removed too.
       if (value === '' && domain && hasCome) this.#send(fullName, '', 0, undefined);
     }
   }

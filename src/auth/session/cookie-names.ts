@@ -3,7 +3,7 @@ import { splitHost } from '../../routing/hosts.js';
 import { perConfig } from '../per-config.js';
 
 const PREFIX = 'auth-';
-/** After it, a name tells a further piece of the login cookie, or a sign-in that is under way. */
+/** Starts the suffix of a cookie's name, which marks a further piece of the session cookie or a sign-in under way. */
 export const NAME_SUFFIX_MARK = '~';
 
 /** Which routes and hosts share a login. */

@@ -34,7 +34,7 @@ export class Directory {
     return this.#store.startSession(listing, this.#seal.seal(listing));
   }
 
-  /** Notes whom these groups stand for, since a logout token does not hold the user's name. */
+  /** Stores the user's name for each group, since a back-channel logout token does not hold the name. */
   async name(groups: readonly string[], username: string, ttlMs: number): Promise<void> {
     await Promise.all(
       groups.map((group) => this.#store.set(`name:${group}`, this.#seal.seal(username), ttlMs)),
@@ -69,7 +69,7 @@ export class Directory {
     await this.#store.endGroup(groupOfUser(username), MAX_LIFETIME_MS);
     const owners = new Set(listings.filter(({ user }) => user === username).map(({ owner }) => owner));
     const held = listings.filter(({ owner }) => owners.has(owner));
-    // Removing them as well holds even if a replica's clock is ahead, or if Redis evicts the group.
+    // Each is also ended by its id, which works even if a replica's clock is ahead or Redis evicts the group's key.
     for (const listing of held) await this.#store.endSession(listing);
     return held;
   }

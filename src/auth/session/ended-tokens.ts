@@ -14,7 +14,7 @@ const clientIdsOf = perConfig(
 );
 
 function spanOf(token: string, { iat, exp }: Claims): SessionSpan {
-  // One token has many valid signatures, and each has several spellings, so only the signed part names it.
+  // Only the header and payload are hashed, because a signature can be altered or re-encoded and still verify.
   const id = createHash('sha256')
     .update(token.slice(0, token.lastIndexOf('.')))
     .digest('base64url');

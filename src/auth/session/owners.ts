@@ -42,12 +42,15 @@ export class Owners {
     await store.set(`owner:${this.idOf(account)}`, this.#seal.seal(record), keptMs);
   }
 
-  /** For a sign-in that was refused. Strangers leave no record. */
+  /** Updates the record after a refused sign-in, but creates none, so that strangers can't fill the store. */
   async noteIfKnown(account: Account): Promise<void> {
     if (await this.#read(this.idOf(account))) await this.note(account);
   }
 
-  /** Sees that a record lasts for a new token. One that exists wins over the session, whose claims may be older. */
+  /**
+   * Makes the owner's record last as long as a new token. A stored account is kept, since the session's
+   * claims may be older.
+   */
   async keep(account: Account, until: number): Promise<void> {
     const record = await this.#read(this.idOf(account));
     if (!record || record.keptUntil < until) await this.note(record?.account ?? account);

@@ -101,7 +101,7 @@ export class PersonalTokens {
     const record: PersonalToken = {
       kind: 'token',
       id: idOf(token),
-      // With its session's start, a token that is made just as `sessions end` runs is ended too.
+      // The token takes its session's start time, so `sessions end` also ends a token that is made while it runs.
       startedAt: session.startedAt,
       createdAt,
       endsAt: createdAt + lifetimeMs,
@@ -199,7 +199,7 @@ export class PersonalTokens {
     return Promise.all(keys.map(async (key) => ({ key, id: await store.get(key) })));
   }
 
-  /** When all are taken, it frees those whose tokens have ended in another way than by `revoke`. */
+  /** If every slot is taken, this frees the slots of tokens that have expired or were ended without `revoke`. */
   async #freeSlotsOf(holder: Holder): Promise<Slot[]> {
     const { store } = this.#parts;
     const slots = await this.#slotsOf(holder);
@@ -208,7 +208,7 @@ export class PersonalTokens {
     for (const slot of slots) {
       const { key, id = '' } = slot;
       if (await this.#liveToken(id, holder)) continue;
-      // A longer `personal_token_ttl` must not revive a token that is on no list.
+      // The record goes too, or raising `personal_token_ttl` would revive a token that its owner can't see or revoke.
       await store.delete(`token:${id}`);
       await store.delete(key, id);
       free.push(slot);

@@ -15,7 +15,10 @@ export function providerGroupsOf({ stamp, tokens }: Account): string[] {
   ];
 }
 
-/** What a logout token ends. A session whose ID token had no `sid` may be the one that it means, so that ends too. */
+/**
+ * The groups that a logout token ends. They include the user's sessions without a `sid`, any of which may
+ * be the one meant.
+ */
 export function groupsEndedBy(stamp: string, { sub, sid }: { sub?: unknown; sid?: unknown }): string[] {
   return typeof sid === 'string'
     ? [...groupAtProvider('sid', stamp, sid), ...groupAtProvider('no-sid', stamp, sub)]

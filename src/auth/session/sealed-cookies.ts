@@ -41,7 +41,7 @@ export class SealedCookies<Content> {
   async write(exchange: Exchange, name: string, content: Content, lifetimeMs: number): Promise<void> {
     const session = this.#sessionOf(exchange, name);
     session.content = content;
-    // koa-session takes zero for a day.
+    // koa-session would treat a `maxAge` of zero as one day.
     session.maxAge = Math.max(1, lifetimeMs);
     await session.manuallyCommit();
   }

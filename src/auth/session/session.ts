@@ -19,7 +19,10 @@ export function sessionOf(identity: Identity | undefined): Session | undefined {
   return identity?.session as Session | undefined;
 }
 
-/** The name under which the session began. A cookie of an earlier release has only the provider's word for it. */
+/**
+ * The user's name when the session began. A cookie of an earlier release has no groups, so its account's
+ * name is used.
+ */
 export function usernameOf({ groups = [], account }: Session): string {
   return groups.map(userOfGroup).find((name) => name !== undefined) ?? account.username;
 }

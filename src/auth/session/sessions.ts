@@ -98,7 +98,7 @@ export class Sessions {
     const carried = this.#cookies.read(exchange, this.#name);
     await this.#parts.owners?.note(account);
     const atProvider = providerGroupsOf(account);
-    // Ending it would sign out the requests that the other tab has under way.
+    // The other tab's session is reused, because ending it would fail the requests that tab has under way.
     if (
       carried &&
       carried.startedAt > begunAt &&
@@ -114,7 +114,7 @@ export class Sessions {
     const owner = ownerOf(scope.name, account);
     await directory.name(atProvider, username, lifetimeMs);
     await directory.add({ ...span, kind: 'session', user: username, owner, route, ip: exchange.client.ip });
-    // Once its cookie is replaced, no logout could reach the login before this one.
+    // The previous session is ended now, because no logout could reach it once its cookie is replaced.
     const replaced = await this.#endCarried(exchange, 'session_ended', 'the browser signed in again');
     if (replaced.length > 0) clearBrowserCache(exchange);
     await this.#send(exchange, session);
@@ -191,7 +191,7 @@ export class Sessions {
     const endsWithToken = needsLiveToken || session.account.tokens?.refresh !== undefined;
     if (endsWithToken && hasExpiredTokens(session)) throw new Refusal("the session's token has expired");
     const { identity, until } = await source.identify(session.account);
-    // Only now is the name known under which `sessions end` may have ended it.
+    // `sessions end` ends sessions by name, and the user's current name is known only at this point.
     const named = underName(session, identity.user.username);
     await demandLive(named, store.isLive(named));
     const opened = {
@@ -199,7 +199,7 @@ export class Sessions {
       identity: withSession(identity, named),
       until: Math.min(until, endsAt, endsWithToken ? dueAt(session) : Infinity),
     };
-    // The header counts twice: once as it came, and once for what was sealed in it.
+    // The entry is charged twice the Cookie header's length: once for the header, and once for the unsealed session.
     if (!isDue) this.#cache.set(cookie, opened, 2 * (exchange.ctx.req.headers.cookie?.length ?? 0));
     return opened;
   }
@@ -217,7 +217,7 @@ export class Sessions {
   }
 }
 
-/** `Vary: Cookie` does not reach the pages that a browser keeps whole for Back, nor what another proxy has served. */
+/** `Vary: Cookie` covers neither the browser's back/forward cache nor pages that another proxy has served. */
 function clearBrowserCache({ ctx }: Exchange): void {
   ctx.set('Clear-Site-Data', '"cache"');
 }

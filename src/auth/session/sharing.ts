@@ -12,7 +12,7 @@ const routesByLogin = perConfig((routes) => {
   return byLogin;
 });
 
-/** The routes that share this route's session, with itself. */
+/** The routes that share this route's session, including this one. */
 export function sharersOf(
   route: string,
   auth: AuthSettings,

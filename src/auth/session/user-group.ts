@@ -10,7 +10,7 @@ export function userOfGroup(name: string): string | undefined {
   return name.startsWith(USER) ? name.slice(USER.length) : undefined;
 }
 
-/** The span, also in the group of the name that its user has now. */
+/** Adds the session to the group for its user's current name. */
 export function underName<Span extends { groups?: readonly string[] }>(span: Span, username: string): Span {
   return { ...span, groups: [...new Set([...(span.groups ?? []), groupOfUser(username)])] };
 }

@@ -8,7 +8,7 @@ import { OrderFailure } from './failures.js';
 import type { ChallengeType, Issued, OpenChallenge, Vault } from './vault.js';
 
 const ACCOUNT_TTL_MS = 10 * 365 * 86_400_000;
-/** For the authority to validate a challenge, and again for it to sign. */
+/** How long the authority may take to validate a challenge, and again to sign the certificate. */
 const PATIENCE_MS = 120_000;
 const FIRST_POLL_MS = 250;
 const LAST_POLL_MS = 4000;
@@ -115,7 +115,7 @@ export class Authority {
     const [obtainedAt, endsAt] = [Date.now(), Date.parse(leaf.validTo)];
     if (!leaf.checkHost(name) || !leaf.checkPrivateKey(createPrivateKey(key)))
       throw new OrderFailure('', 'the authority sent a certificate for another name or key');
-    // It would be due for renewal at once, and so would each one after it.
+    // A certificate this short-lived would be due for renewal at once, so orders would repeat without end.
     if (endsAt - obtainedAt < MIN_LIFE_MS)
       throw new OrderFailure(
         '',
@@ -155,7 +155,7 @@ export class Authority {
       const failure = failureOf(challenges.find(({ error }) => error)?.error, `it ended as ${status}`);
       throw new ChallengeFailure(failure.type, `${type}: ${failure.message}`);
     } finally {
-      // After a lost lock, the record is its new holder's.
+      // If the lock was lost, the challenge record now belongs to the process that took over, so it stays.
       if (!signal.aborted) await this.#vault.remove('challenge', name).catch(() => {});
     }
   }

@@ -11,7 +11,10 @@ import type { ChallengeType, Failure, Found, Issued, Vault } from './vault.js';
 const BUSY_MS = 1000;
 const FAILING_MS = 5000;
 const IDLE_MS = 300_000;
-/** A record outlives its time by this much, so an expired certificate still serves and failures still add up. */
+/**
+ * Records are kept this much longer than needed, so an expired certificate still serves and the back-off
+ * keeps growing.
+ */
 const KEPT_MS = 7 * 86_400_000;
 /** A cause that has been logged is logged again once attempts are this far apart. */
 const REMIND_MS = 900_000;
@@ -36,7 +39,10 @@ export class ManagedName {
   #upkeep: Upkeep;
   #held: { issued: Issued; context: SecureContext } | undefined;
   #failure: Failure | undefined;
-  /** Only once for each config, or replicas that list their keys in different orders would take turns forever. */
+  /**
+   * The config for which the certificate was last resealed. Replicas with keys in different orders would
+   * otherwise reseal it for ever.
+   */
   #sealedFor: Upkeep | undefined;
   #running: Promise<void> | undefined;
   #wake: (() => void) | undefined;
@@ -156,7 +162,7 @@ export class ManagedName {
       this.#failure = undefined;
       return renewAt - Date.now();
     }
-    // The one in memory stands in for a record that the store could not take.
+    // If the store has no record of a failure, as when the write failed, the copy in memory is used.
     const failure = (this.#failure = (await vault.read('failure', this.#name)) ?? this.#failure);
     if (!failure) return 0;
     return (failure.at < configuredAt ? failure.earliestRetryAt : failure.retryAt) - Date.now();

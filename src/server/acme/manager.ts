@@ -8,7 +8,7 @@ import { Authority } from './authority.js';
 import { ManagedName, type Upkeep } from './managed-name.js';
 import { Vault, type OpenChallenge } from './vault.js';
 
-/** In one process. */
+/** This limit is for each process. */
 const MAX_ORDERS_AT_ONCE = 4;
 /** For all processes that share the store. */
 const ORDER_RATE = { max: 10, windowMs: 10_000 };
