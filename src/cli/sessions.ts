@@ -94,10 +94,13 @@ export function listCommand({ config, json }: ListOptions): Promise<void> {
 export function endCommand({ config, user }: EndOptions): Promise<void> {
   return withDirectory(config, async (directory) => {
     const ended = await directory.endUser(user);
+    // A script that mistypes a name must not take the leaver for locked out.
+    if (ended.length === 0)
+      throw new Error(
+        `No session or personal token is listed for ${printable(user)}. Check the name with "sessions list". Open connections and unlisted sessions under exactly that name were ended.`,
+      );
     const tokens = ended.filter(({ kind }) => kind === 'token').length;
-    const name = printable(user);
-    return ended.length > 0
-      ? `Ended ${counted(ended.length - tokens, 'session')} and ${counted(tokens, 'personal token')} of ${name}.\n`
-      : `Nothing is listed for ${name}; check the name with "sessions list". Whatever else is open under that name was ended.\n`;
+    const names = [...new Set(ended.map((listing) => printable(listing.user)))].join(', ');
+    return `Ended ${counted(ended.length - tokens, 'session')} and ${counted(tokens, 'personal token')} of ${names}.\n`;
   });
 }

@@ -15,7 +15,7 @@ import {
   statusAt,
   writeConfig,
 } from '../auth/live-site.js';
-import { ALICE, times } from '../auth/setup.js';
+import { ALICE, logIn, RIGHT, times } from '../auth/setup.js';
 
 const IN_TIME = { timeout: 10_000 };
 
@@ -122,6 +122,33 @@ describe('the sessions command', () => {
     await launchGateway(file);
     expect(await list()).toMatchObject({ code: 0, stdout: 'No sessions or personal tokens are listed.\n' });
   });
+
+  it(
+    'ends a name in any letter case, and fails for a name that holds nothing',
+    { timeout: 60_000 },
+    async () => {
+      const upstream = (await startLiveSite()).url;
+      const file = writeConfig({ store: 'file:store' }, { ...route, upstream });
+      const { url } = await launchGateway(file);
+      const cookie = await logIn(url);
+      const openByPassword = await connect(url, RIGHT);
+      const end = (name: string) => run(['sessions', 'end', '--user', name, '-c', file]);
+
+      expect(await end('alicia')).toMatchObject({
+        code: 1,
+        stdout: '',
+        stderr: expect.stringContaining('No session or personal token is listed for alicia.'),
+      });
+      expect([await statusAt(url, cookie), openByPassword()]).toEqual([200, 2]);
+      expect(await end('Alice')).toMatchObject({
+        code: 0,
+        stdout: 'Ended 1 session and 0 personal tokens of alice.\n',
+      });
+      await expect
+        .poll(async () => [await statusAt(url, cookie), openByPassword()], IN_TIME)
+        .toEqual([401, 0]);
+    },
+  );
 
   it.each(['', ' '])('refuses the name "%s", which an unset variable leaves in a script', async (name) => {
     expect(await run(['sessions', 'end', '--user', name], { cwd: folderWith() })).toMatchObject({

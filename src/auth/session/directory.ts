@@ -1,4 +1,5 @@
 import type { SessionSpan, Store } from '../../store/store.js';
+import { foldAscii } from '../policy/matching.js';
 import { Seal } from './seal.js';
 import { groupOfUser } from './user-group.js';
 
@@ -62,12 +63,14 @@ export class Directory {
     };
   }
 
-  /** Ends all that a user holds, and gives what was listed of it. */
+  /** Ends all that a user holds, and gives what was listed of it. Like `deny`, it ignores the case of ASCII letters. */
   async endUser(username: string): Promise<Listing[]> {
     const { listings } = await this.list();
-    // The group also reaches sessions that are not listed by name, and those that have started since the list was read.
-    await this.#store.endGroup(groupOfUser(username), MAX_LIFETIME_MS);
-    const owners = new Set(listings.filter(({ user }) => user === username).map(({ owner }) => owner));
+    const matching = listings.filter(({ user }) => foldAscii(user) === foldAscii(username));
+    // A group also reaches sessions that are not listed by name, and those that have started since the list was read.
+    for (const name of new Set([username, ...matching.map(({ user }) => user)]))
+      await this.#store.endGroup(groupOfUser(name), MAX_LIFETIME_MS);
+    const owners = new Set(matching.map(({ owner }) => owner));
     const held = listings.filter(({ owner }) => owners.has(owner));
     // Each is also ended by its id, which works even if a replica's clock is ahead or Redis evicts the group's key.
     for (const listing of held) await this.#store.endSession(listing);
