@@ -18,6 +18,7 @@ import {
   type Parameter,
 } from '../openapi/types.js';
 import { sections, transform } from '../openapi/walk.js';
+import { decodeFile } from '../text/decode.js';
 import { publish } from './publish.js';
 
 const FIRST_KEYS = ['openapi', 'info', CONTRACT_KEY];
@@ -126,7 +127,7 @@ export async function readContract({ name, aggregation }: RouteSettings): Promis
   try {
     if ((await stat(file)).size > limits.megabytes * 2 ** 20)
       throw new Error(`it is larger than ${limits.megabytes} MB`);
-    const text = await readFile(file, 'utf8');
+    const text = decodeFile(await readFile(file));
     checkContract(parseContract(text));
     return text;
   } catch (error) {

@@ -111,6 +111,14 @@ describe('a route with a contract', () => {
     expect((await send(`${url}/_gateway/status`)).text).toContain('Holds: 0 breaking');
   });
 
+  it('opens a file that was saved as UTF-16', async () => {
+    const route = await contracted();
+    const file = route.aggregation.contract;
+    writeFileSync(file, `\uFEFF${readFileSync(file, 'utf8').replaceAll('\n', '\r\n')}`, 'utf16le');
+    const { url } = await startRoute(route);
+    expect((await send(`${url}/orders/1`)).json()).toEqual(ORDER);
+  });
+
   it('refuses a missing or damaged file, and a reload then keeps the running config', async () => {
     const route = await contracted();
     const file = route.aggregation.contract;
