@@ -145,7 +145,8 @@ function tidyScalar(
   }
   if (schema instanceof z.ZodEnum) {
     const choice = schema.options.find((option) => String(option).toLowerCase() === trimmed.toLowerCase());
-    return choice ?? refuse(`must be one of ${schema.options.join(', ')}`, path, walk);
+    const expected = schema.description ?? `one of ${schema.options.join(', ')}`;
+    return choice ?? refuse(`must be ${expected}`, path, walk);
   }
   const format = z.globalRegistry.get(schema)?.format;
   if (format === 'password') return String(value);

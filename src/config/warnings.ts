@@ -1,4 +1,4 @@
-import { warnOfAuth, warnOfAudiences, warnOfSharedLogins } from './checks/auth-warnings.js';
+import { warnOfAuth, warnOfAudiences, warnOfNarrowHide, warnOfSharedLogins } from './checks/auth-warnings.js';
 import { warnOfUncertifiedHosts } from './checks/certificates.js';
 import { warnOfCallerParts } from './checks/composites.js';
 import { warnOfCredentials } from './checks/credentials.js';
@@ -47,6 +47,7 @@ function* warnOfSettings({ server, routes }: Settings, written: ConfigDraft): Pr
     if (route.auth) yield* warnOfAuth(route.auth, written.routes?.[index]?.auth ?? {}, [...path, 'auth']);
     for (const [number, endpoint] of route.aggregate_endpoints.entries()) {
       yield* warnOfAudiences(endpoint.jwt_checks, [...path, 'aggregate_endpoints', number, 'jwt_checks']);
+      yield* warnOfNarrowHide(endpoint.hide, [...path, 'aggregate_endpoints', number, 'hide']);
     }
     yield* warnOfUnpublished(route, path);
     yield* warnOfIdleKeys(route, path);

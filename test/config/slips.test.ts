@@ -27,11 +27,16 @@ const merged = (line: string, more = '') =>
   `aggregate_endpoints: { identifier: a, url: "http://a"${more} }\naggregation:\n  always: true\n  ${line}`;
 const relation = (line: string) => merged(`relations:\n    ${line}`);
 
+const hide = (glob: string) =>
+  `aggregate_endpoints: { identifier: b, url: "http://b", hide: ${JSON.stringify(glob)} }`;
+const readers = (value: string) =>
+  `${auth(USER)}\n${merged(`private_fields: { User.name: ${value} }`, ', openapi: auto')}`;
+
 /** Reads a config whose one route has these lines. `said` has its errors, or else its warnings. */
 async function read(lines: string, { key = KEY, files = {} } = {}) {
   const text = `server:\n  session_key: ${key}\nroutes:\n  - name: a\n    upstream: http://a\n${lines.replaceAll(/^/gm, '    ')}\n`;
   const outcome = await readConfig(
-    join(folderWith({ 'c.yml': text, empty: '# nobody\n', ...files }), 'c.yml'),
+    join(folderWith({ 'c.yml': text, empty: '# nobody\n', blank: '\n', ...files }), 'c.yml'),
   ).catch((error) => error);
   return {
     said: (outcome.problems ?? outcome.warnings).join('\n') as string,
@@ -135,6 +140,31 @@ describe('a slip is named, with the right form', () => {
         merged('composites: { path: /home, parts: { a: /a, b: } }'),
       ],
     ],
+    [
+      /hides nothing; write \{id\}/,
+      [
+        '/users/:id',
+        '/users/<int:id>',
+        '/users/[id]',
+        '/users/$userId',
+        '/users/.*',
+        '/(a|b)/**',
+        '/raw$',
+      ].map(hide),
+    ],
+    [/hides every name/, [hide('/{users,admin}/**')]],
+    [/does not cover \/admin\/a/, ['/admin', '/admin/', '/admin/*', '/admin*'].map(hide)],
+    [
+      /part of each call/,
+      ['/users/{user_id},', '/users/{user_id}#the buyer', '{ get: "/users/{user_id};" }'].map((it) =>
+        relation(`Order.buyer: ${it}`),
+      ),
+    ],
+    [/must be nobody, or a block such as \{ scopes/, ['admin', 'true'].map(readers)],
+    [/User.name.scopes: lets nobody in/, [readers('{ scopes: Admn }')]],
+    [/User.name.allow\S*provider: must be a name/, [readers('{ allow: { provider: corp } }')]],
+    [/name a file in login_page_template_path/, [listed('login_page_template: login.html')]],
+    [/names an empty file/, [listed('login_page_template_path: blank')]],
     [/no user in it/, [auth('htpasswd_file: empty')]],
     [
       /as a list/,
@@ -251,6 +281,11 @@ describe('what only looks like a slip gets no warning', () => {
     rule('/my files/**'),
     rule('/odata/$metadata/**'),
     rule('/**/*.php'),
+    ...['/users/{id}', '/users/*', '/api/schema/', '/jobs/{id}:cancel', '/odata/$metadata', '/admin/**'].map(
+      hide,
+    ),
+    readers('{ scopes: admin }'),
+    relation('Order.items: /items?order={id}&fields=id,name'),
     allow('claims: { groups: ["cn=ops,dc=example", Domain Admins, /staff/ops], sub: auth0|123 }'),
     allow('emails: ["o\'neil+a@example.co.uk", "*@*.example.com"]'),
     allow('claims: { "https://a.test/roles": a, "cognito:groups": b }'),

@@ -49,7 +49,12 @@ export function* warnOfAuth(auth: AuthSettings, written: Auth, path: KeyPath): P
 }
 
 /** The folder that a glob seems to stand for, and a path in it that the glob does not take. */
-function gapIn(glob: string): { folder: string; missed: string } | undefined {
+interface Gap {
+  folder: string;
+  missed: string;
+}
+
+function gapIn(glob: string): Gap | undefined {
   if (glob.includes('**')) return undefined;
   const [, folder, end] = /^(.*?)(\/\*|\/|\/\.\*|\.?\*|)$/.exec(glob) ?? [];
   if (folder === undefined || end === undefined) return undefined;
@@ -57,14 +62,28 @@ function gapIn(glob: string): { folder: string; missed: string } | undefined {
   return { folder, missed: `${folder}${end === '/*' ? '/a/b' : '/a'}` };
 }
 
+function isCovered(glob: string, globs: readonly string[]): boolean {
+  return globs.some(
+    (other) => other !== glob && other.endsWith('/**') && `${glob}/`.startsWith(other.slice(0, -2)),
+  );
+}
+
+function describeGap({ folder, missed }: Gap): string {
+  return `does not cover ${missed}; write ${folder}/** for all that lies below`;
+}
+
+/** Hiding one operation, such as `/users/*` or `/schema/`, is usual, so only a name like `/admin` gets a warning. */
+export function* warnOfNarrowHide(globs: readonly string[], path: KeyPath): Problems {
+  for (const [index, glob] of globs.entries()) {
+    const gap = gapIn(glob);
+    if (gap && AREA.test(gap.folder) && !isCovered(glob, globs))
+      yield { path: [...path, index], message: describeGap(gap) };
+  }
+}
+
 function* warnOfNarrowGlobs(globs: readonly string[], path: KeyPath): Problems {
   for (const [index, glob] of globs.entries()) {
-    if (
-      globs.some(
-        (other) => other !== glob && other.endsWith('/**') && `${glob}/`.startsWith(other.slice(0, -2)),
-      )
-    )
-      continue;
+    if (isCovered(glob, globs)) continue;
     const [foreign] = FOREIGN_SYNTAX.exec(glob) ?? [];
     const gap = gapIn(glob);
     if (foreign) {
@@ -73,10 +92,7 @@ function* warnOfNarrowGlobs(globs: readonly string[], path: KeyPath): Problems {
         message: `takes "${foreign}" as plain text, since only * is syntax in a glob; list each path, with * for any name and /** for all that lies below`,
       };
     } else if (gap) {
-      yield {
-        path: [...path, index],
-        message: `does not cover ${gap.missed}; write ${gap.folder}/** for all that lies below`,
-      };
+      yield { path: [...path, index], message: describeGap(gap) };
     }
   }
 }

@@ -1,5 +1,6 @@
 import { distance } from 'fastest-levenshtein';
 import { readHtpasswd } from '../htpasswd.js';
+import { readNamedFile } from '../keys.js';
 import type { KeyPath } from '../problems.js';
 import type { AuthSettings } from '../schema/auth.js';
 import type { RouteSettings } from '../schema/route.js';
@@ -21,7 +22,8 @@ export function* warnOfIdleKeys(route: RouteSettings, path: KeyPath): Problems {
     };
   }
   yield* warnOfCancelledIncludes(auth, [...path, 'auth']);
-  yield* warnOfUnheldScopes(auth, [...path, 'auth']);
+  yield* warnOfUnheldScopes(route, auth, path);
+  yield* warnOfBlankTemplate(auth, [...path, 'auth']);
   if (auth.htpasswd_file && readHtpasswd(auth.htpasswd_file).length === 0)
     yield {
       path: [...path, 'auth', 'htpasswd_file'],
@@ -34,6 +36,20 @@ export function* warnOfIdleKeys(route: RouteSettings, path: KeyPath): Problems {
       message: `is shorter than ${MIN_SECRET_BYTES} bytes; whoever guesses it can forge a token. Have the issuer use a longer one`,
     };
   }
+}
+
+function* warnOfBlankTemplate(auth: AuthSettings, path: KeyPath): Problems {
+  const { login_page_template: text, login_page_template_path: file } = auth;
+  if (text !== undefined && /^\S+\.html?$/i.test(text))
+    yield {
+      path: [...path, 'login_page_template'],
+      message: 'is the text of the page itself; name a file in login_page_template_path',
+    };
+  if (text === undefined && file !== undefined && readNamedFile(file).trim() === '')
+    yield {
+      path: [...path, 'login_page_template_path'],
+      message: 'names an empty file; fill it in, or remove this key',
+    };
 }
 
 /** The route's `path` is removed before a glob is matched. */
@@ -77,12 +93,21 @@ function* warnOfCancelledIncludes({ includes, excludes, rules }: AuthSettings, p
 }
 
 /** Where the config lists every caller, a scope that none of them has is most likely mistyped. */
-function* warnOfUnheldScopes(auth: AuthSettings, path: KeyPath): Problems {
+function* warnOfUnheldScopes(
+  { aggregation }: RouteSettings,
+  auth: AuthSettings,
+  routePath: KeyPath,
+): Problems {
+  const path = [...routePath, 'auth'];
   if (auth.providers.length + auth.jwt_checks.length + auth.authenticators.length > 0) return;
   const held = new Set([...auth.basic_auth, ...auth.api_keys].flatMap(({ scopes }) => scopes));
   const demands = [
     { at: path, scopes: auth.scopes },
     ...auth.rules.map(({ scopes }, index) => ({ at: [...path, 'rules', index], scopes })),
+    ...Object.entries(aggregation.private_fields ?? {}).map(([entry, readers]) => ({
+      at: [...routePath, 'aggregation', 'private_fields', entry],
+      scopes: readers === 'nobody' ? [] : readers.scopes,
+    })),
   ];
   for (const { at, scopes } of demands) {
     if (scopes.length === 0 || scopes.some((scope) => held.has(scope))) continue;

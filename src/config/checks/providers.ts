@@ -8,7 +8,9 @@ type Blocks = Auth['allow'];
 const MANY_TENANTS = /\{tenantid\}|^https:\/\/login\.microsoftonline\.\w+\/(common|organizations)(\/|$)/i;
 const EVERY_TENANT = 'stands for every Entra tenant, and anyone can make a tenant; list the IDs of yours in';
 
-export function* checkProviders({ auth = {}, path: root = '/' }: Route, path: KeyPath): Problems {
+export function* checkProviders(route: Route, routePath: KeyPath): Problems {
+  const { auth = {}, path: root = '/' } = route;
+  const path = [...routePath, 'auth'];
   const { oauth2, oidc, providers = [], jwt_checks: checks = [] } = auth;
   for (const key of ['client_id', 'client_secret'] as const) {
     if (/[^\x20-\x7e]/.test(oauth2?.[key] ?? '')) {
@@ -32,7 +34,7 @@ export function* checkProviders({ auth = {}, path: root = '/' }: Route, path: Ke
       message: `${EVERY_TENANT} auth.allow.claims.tid`,
     };
   }
-  yield* checkNamedProviders(auth, path);
+  yield* checkNamedProviders(route, routePath);
 }
 
 function* checkProvider(provider: Provider, auth: Auth, root: string, path: KeyPath): Problems {
@@ -105,13 +107,18 @@ function* checkProvidersDiffer(providers: readonly (Provider | undefined)[], pat
 }
 
 /** A mistyped name would leave a block of `deny` without effect. */
-function* checkNamedProviders({ allow, deny, rules = [], providers = [] }: Auth, path: KeyPath): Problems {
+function* checkNamedProviders({ auth = {}, aggregation }: Route, path: KeyPath): Problems {
+  const { allow, deny, rules = [], providers = [] } = auth;
   const known = providers.flatMap((provider) => provider?.name ?? []);
   const places: [KeyPath, Blocks][] = [
-    [['allow'], allow],
-    [['deny'], deny],
-    ...rules.map((rule, index): [KeyPath, Blocks] => [['rules', index, 'allow'], rule?.allow]),
-    ...providers.map((it, index): [KeyPath, Blocks] => [['providers', index, 'allow'], it?.allow]),
+    [['auth', 'allow'], allow],
+    [['auth', 'deny'], deny],
+    ...rules.map((rule, index): [KeyPath, Blocks] => [['auth', 'rules', index, 'allow'], rule?.allow]),
+    ...providers.map((it, index): [KeyPath, Blocks] => [['auth', 'providers', index, 'allow'], it?.allow]),
+    ...Object.entries(aggregation?.private_fields ?? {}).map(([entry, readers]): [KeyPath, Blocks] => [
+      ['aggregation', 'private_fields', entry, 'allow'],
+      typeof readers === 'object' ? readers.allow : undefined,
+    ]),
   ];
   for (const [place, blocks] of places) {
     for (const [index, block] of [blocks].flat().entries()) {

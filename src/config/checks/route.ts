@@ -83,7 +83,7 @@ export function* checkRoute(
   if (ca) yield* attempt([...path, 'ca'], () => readCertificate(ca));
   yield* checkEndpoints(route, [...path, 'aggregate_endpoints']);
   if (route.auth) yield* checkAuth(route.auth, [...path, 'auth'], authenticators);
-  yield* checkProviders(route, [...path, 'auth']);
+  yield* checkProviders(route, path);
 }
 
 function* checkEndpoints(route: Route, path: KeyPath): Problems {

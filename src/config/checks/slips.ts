@@ -76,6 +76,20 @@ const IN_GLOB: Slip[] = [
   ],
 ];
 
+/** `hide` takes `{id}` for any one segment. Another router's spelling would match no path, and so hide nothing. */
+const IN_HIDE: Slip[] = [
+  [
+    /\/(?::\w+|<[^/]*>|\[[^/]*\]|\$\w*id\b)|\.\+|\/\.\*$|[|^]|\$$/i,
+    "has a router's or a regular expression's syntax, so it hides nothing; write {id} for one segment, and /** for all that lies below",
+  ],
+  [/\{[^}]*,/, 'has a choice in braces, which hides every name in that place; list each path'],
+];
+
+const IN_RELATION: Slip = [
+  /^\/.*(?:#|[,;]$)/,
+  'has a comment or a stray mark that would be part of each call; remove it, or put a space before the #',
+];
+
 /** A scope, username, audience or claim's value, which is compared as a whole. */
 const IN_NAME: Slip[] = [
   // An LDAP name such as cn=ops,dc=example has commas of its own, and Auth0's auth0|123 a bar.
@@ -117,7 +131,7 @@ const IN_HEADER_RULE: Slip[] = [
   ],
 ];
 
-const GLOB_KEYS = ['includes', 'excludes', 'hide', 'multi_segment'];
+const GLOB_KEYS = ['includes', 'excludes', 'multi_segment'];
 const SECRET_KEYS = ['secret', 'client_secret', 'session_key'];
 
 /** The slips that a value may hold, by the keys that lead to it. */
@@ -127,11 +141,12 @@ function slipsAt(keys: readonly string[], hasSpacedScopes: boolean): Slip[] {
   if (parent === 'headers')
     return [[/\{\s*caller\./, "is sent as plain text; only the route's request_headers take placeholders"]];
   if (parent === 'claims') return [...IN_NAME, WILDCARD];
-  if (key === 'get' || [parent, grandparent].some((it) => it === 'parts' || it === 'relations'))
-    return [DOUBLE_BRACES];
+  if (keys.includes('relations')) return [DOUBLE_BRACES, IN_RELATION];
+  if (key === 'get' || [parent, grandparent].includes('parts')) return [DOUBLE_BRACES];
   if (parent.endsWith('_params') || parent === 'response_headers') return [];
   if (key === 'password') return [...IN_PASSWORD, ...IN_SECRET];
   if (SECRET_KEYS.includes(key)) return IN_SECRET;
+  if (key === 'hide') return [...IN_HIDE, ...IN_GLOB];
   if (GLOB_KEYS.includes(key)) return IN_GLOB;
   if (key === 'emails') return IN_EMAIL;
   if (key === 'scopes' || key === 'scope') {

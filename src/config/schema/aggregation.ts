@@ -114,7 +114,7 @@ const composite = z.strictObject({
 });
 
 const fieldReaders = z.union([
-  z.enum(['nobody']),
+  z.enum(['nobody']).describe('nobody, or a block such as { scopes: [support] }'),
   z
     .strictObject({ scopes: scopes.default([]), allow: allow.optional() })
     .refine((it) => it.scopes.length > 0 || it.allow, 'must be nobody, or have scopes or allow'),
