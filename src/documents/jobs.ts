@@ -93,7 +93,7 @@ function write({ route, logins, identifier }: WriteRequest, [schema]: [Federated
   const usualUrl = JSON.stringify(prefixOf(route) || '/');
   const urlStart = Buffer.byteLength(before);
   const urlEnd = urlStart + Buffer.byteLength(usualUrl);
-  // Joining the three as text first would make one more copy of the document.
+  // Write the pieces straight into the buffer, since joining them as text would copy the document once more.
   const bytes = Buffer.alloc(urlEnd + Buffer.byteLength(after));
   bytes.write(before);
   bytes.write(usualUrl, urlStart);

@@ -52,7 +52,7 @@ export function createDocumentLoader(
       };
       const fetchWhole = async (): Promise<Answer> => service.fetch(call, maxDocumentBytes);
       const { status, headers, body } = await fetchWhole().catch((error: unknown) => {
-        // The failure's own words name max_body, which has no say here.
+        // The usual message names max_body, but documents have a limit of their own.
         const isOversized = error instanceof CallFailure && error.kind === 'oversized';
         throw isOversized ? new Error(`it is larger than ${limits.megabytes} MB`) : error;
       });

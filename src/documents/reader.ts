@@ -122,7 +122,8 @@ async function findUnchanged(
     for (const [href, before] of reading.files) {
       const now = await fileAt(href);
       if (!isSame(before, now)) break;
-      // The same bytes may come with a new ETag. The old copy stays, since a new one is freed much sooner.
+      // The same bytes may come with a new ETag. Keep the old copy, since the garbage collector frees a young one
+      // much sooner.
       files.set(href, isDownload(now) && isDownload(before) ? { ...now, body: before.body } : now);
     }
     if (files.size === reading.files.size) return { ...reading, files };

@@ -29,7 +29,7 @@ export interface DocumentStoreParts {
   merger: Merger;
   /** The text of the route's contract. */
   contractText?: string;
-  /** Through these, the documents outlive a reload. */
+  /** The pollers hand the loaded documents to the next config on a reload. */
   pollers?: Pollers;
   /** Gives a document that needs no loading, or undefined. It is asked once, and wins over `openapi`. */
   documentOf?: (endpoint: Endpoint) => unknown;
@@ -147,7 +147,7 @@ export class DocumentStore {
     return this.#snapshot.schema.publication?.changes;
   }
 
-  /** They name no address or file, so a client may see them. */
+  /** These warnings name no address or file, so a client may see them. */
   get warnings(): readonly string[] {
     const failures = this.#entries
       .filter(({ state }) => state.problem !== undefined)
@@ -181,7 +181,7 @@ export class DocumentStore {
     const urls = isOwn ? this.#route.upstream : settings.url;
     return {
       key: ['document', this.#route.name, identifier, urls, settings.openapi, settings.headers],
-      // A document that is missing is handed over too, or requests would wait for it once more.
+      // A failed load is handed to the next config too, or its requests would wait for that document again.
       save: () => (this.#isReady ? { state: { ...entry.state }, merged: this.#merged } : undefined),
       restore: ({ state, merged }) => {
         entry.state = state;
@@ -225,7 +225,7 @@ export class DocumentStore {
       const { schema, parcel } = this.#merged;
       this.#snapshot = { schema, parcel, missing };
       this.#mergeProblem = undefined;
-      // A document that is still missing may be the one that an entry is about.
+      // A private field that matches nothing yet may be in a document that is still missing.
       const faults = missing.length === 0 ? faultsOf(schema.publication) : [];
       for (const fault of faults)
         if (!this.#faults.includes(fault)) this.#parts.log.error({ route: this.#route.name }, fault);

@@ -8,7 +8,7 @@ import type { Batch } from './source.js';
 import { barePath } from './templates.js';
 
 const DEFAULT_BATCH_SIZE = 100;
-/** Common query parsers read a longer list in brackets as an object. */
+/** Common query parsers read `id[]=…` as an object, not a list, when it has more items than this. */
 const BRACKET_BATCH_SIZE = 20;
 const DELIMITERS: Record<string, string> = { spaceDelimited: '%20', pipeDelimited: '%7C' };
 
@@ -107,7 +107,7 @@ function guessedBatch(path: string, list: Declaration, { shape, key }: KeyedThin
   if (!filter?.many || needsMore(list, filter.parameter)) return undefined;
   const { query, separator } = filter.many;
   const max = separator.startsWith('&') ? BRACKET_BATCH_SIZE : DEFAULT_BATCH_SIZE;
-  // Without this, a first page of ten would leave the other keys to be fetched one by one.
+  // Ask for a page as large as the batch, or the keys beyond the default page would be fetched one by one.
   const limit = list.parameters.find((it) => it.in === 'query' && /^\$?limit$/.test(it.name));
   const get = `${path}?${query}${limit ? `&${limit.name}=${max}` : ''}`;
   return { get, separator, key, rows, max, isGuessed: true };

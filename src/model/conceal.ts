@@ -121,7 +121,7 @@ class Concealer {
     return result;
   }
 
-  /** A base that has the property is copied in, since other schemas that inherit it keep theirs. */
+  /** Removes a property. A base schema that has it is inlined first, so that other schemas with that base keep it. */
   #without(schema: Schema, name: string, above: readonly Schema[]): Schema {
     if (above.includes(schema)) return schema;
     const inner = (part: Schema): Schema => this.#without(part, name, [...above, schema]);

@@ -28,7 +28,7 @@ interface Candidate {
   declaration: Declaration;
   key: string;
   namesKey: boolean;
-  /** The lowest is the likeliest to be the entity's own address. */
+  /** The candidate with the lowest rank is the likeliest to be the entity's own address. */
   rank: number;
 }
 
@@ -80,7 +80,8 @@ function candidatesOf(operation: FederatedOperation, schemaNames: Set<string>): 
     // `/users/{username}` would take the id 5 for the name of another user.
     if (stated === undefined && takesName(declaration, parameter, operation.shape)) return [];
     const rank = operation.path.split('/').length + (isOwnId ? 0 : 100);
-    // A plain `{id}` says nothing of whose it is: services wrap unrelated things in one `ApiResponse`.
+    // A plain `{id}` counts as the key only if the path is named after the schema, since services wrap unrelated
+    // things in one `ApiResponse`.
     const isAbout =
       stem !== '' ||
       fold(operation.path.split('/').findLast((it) => /^[^{]/.test(it)) ?? '').startsWith(thing);
@@ -102,7 +103,7 @@ function ownerOf(
 ): Owner {
   const { endpoint, shape } = declaration;
   const found = findBatch({ endpoint, path: operation.path, shape, key });
-  // A list that merely takes keys may hold stubs, so only one marked `x-batch` counts as the service's last word.
+  // The rows of a guessed batch may be stubs, so only those of an `x-batch` operation count as complete.
   const byKeys = found?.batch.isGuessed ? undefined : found?.list;
   return {
     endpoint,

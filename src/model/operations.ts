@@ -153,7 +153,7 @@ function successContent(operation: Operation, lookup: Lookup): [string, MediaTyp
   return successesOf(operation, lookup).flatMap(({ content = {} }) => Object.entries(content));
 }
 
-/** With these, a service would send less than the whole JSON that a merge or a join needs. */
+/** Request headers that are not passed on, since they could make a service send less than its whole JSON. */
 const ABOUT_THE_BODY = /^(?:if-|range$|accept$|accept-encoding$|content-)/;
 
 function inputsOf(

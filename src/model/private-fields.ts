@@ -80,7 +80,7 @@ class Atlas {
   readonly #api: MergedApi;
   readonly #named: [name: string, place: Place][] = [];
   readonly #bodies: Body[] = [];
-  /** Those in responses. */
+  /** The places in responses, including nested ones. */
   readonly #sites: Site[];
   readonly #lookups = new Map<Place, Lookup>();
 
@@ -218,7 +218,7 @@ class Atlas {
   }
 }
 
-/** The name of the schema at a place, unless a generator has counted it up. */
+/** The name of the schema at a place, unless it is a generated one such as `def-0`. */
 function nameOf({ names: [name] }: Place): string | undefined {
   return name === undefined || isGeneratedName(name.replace(/^.*_(?=def-)/, '')) ? undefined : name;
 }

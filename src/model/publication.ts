@@ -13,7 +13,7 @@ export interface Publication {
   readonly changes?: readonly Change[];
 }
 
-/** Why the route may serve nothing, once all its documents have loaded. */
+/** The faults for which the route must answer 503. They are certain only once all its documents have loaded. */
 export function faultsOf(publication: Publication | undefined): string[] {
   return (publication?.privateFields ?? [])
     .filter(({ schemas }) => schemas.size === 0)

@@ -22,7 +22,7 @@ export interface FederatedSchema {
   readonly paths: PathIndex;
   readonly entities: ReadonlyMap<string, Entity>;
   readonly relations: Relations;
-  /** From merging, and for settings that the documents don't bear out. */
+  /** Warnings from merging, and about settings that match nothing in the documents. */
   readonly warnings: readonly string[];
   /** Present on a route with a contract or private fields. */
   readonly publication?: Publication;
@@ -34,7 +34,7 @@ export interface SchemaSettings extends Pick<AggregationSettings, 'relations' | 
   readonly prefixes: ReadonlyMap<string, string>;
   /** What clients may call themselves. Default: everything. */
   readonly served?: Pick<RouteSettings, 'includes' | 'excludes'> & { readonly joinOnly: readonly string[] };
-  /** Only where every service that takes requests has a document, since any other may serve a part. */
+  /** Set only if every service that takes requests has a document, since one without may serve any part's path. */
   readonly composites?: AggregationSettings['composites'];
 }
 

@@ -8,9 +8,9 @@ import { fold } from '../openapi/words.js';
 export interface Shape {
   /** The name of the schema, if it has one and is not that of a scalar. */
   readonly name: string | undefined;
-  /** The same for all shapes of one named schema. An inline schema has one of its own. */
+  /** Equal for all shapes of one named schema, and different for each inline schema. */
   readonly identity: string;
-  /** As it is written, with the array around it. */
+  /** The schema as the document writes it, including any array around the items. */
   readonly schema: Schema;
   readonly isList: boolean;
   readonly maxItems: number | undefined;

@@ -45,8 +45,8 @@ export interface Key {
   /** A path parameter of the URL that gave the sender. */
   readonly parameter?: string;
   /**
-   * Limits `parameter` to a sender that one of these operations gave as its result or row, and has its name in each.
-   * A repository's fork lies below the repository's URL, but has another owner.
+   * By operation, the name that `parameter` has there. It is read only if one of these operations gave the sender.
+   * Elsewhere it may mislead: a fork that is nested in `/repos/{owner}/{repo}` has another owner.
    */
   readonly homes?: ReadonlyMap<string, string>;
   /** The `type` beside the key must name this noun. */
@@ -65,7 +65,7 @@ export interface Link {
   readonly isUrl?: boolean;
   /** The result takes the place of what `into` holds: a key, a reference or a count. */
   readonly isInPlace: boolean;
-  /** What they bring is merged. */
+  /** The services that are asked. Their responses are merged. */
   readonly sources: readonly Source[];
   /** What it brings for one key. */
   readonly shape?: Shape;
@@ -81,7 +81,7 @@ export function spellKey({ property, parameter }: Key): string {
   return property?.join('.') ?? `path.${parameter}`;
 }
 
-/** The properties that may hold an entity's key in its stead. */
+/** The properties that may hold an entity's key beside it, such as `product_id` for `product`. */
 export function siblingsOf(name: string): string[] {
   return [`${name}_id`, `${name}Id`];
 }

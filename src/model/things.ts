@@ -20,7 +20,7 @@ export interface Thing {
   readonly hasKey: boolean;
   /** The reads that give it as their result or their rows. */
   readonly reads: readonly FederatedOperation[];
-  /** Those of `reads` whose path says whose it is: its addresses and their lists, if it has any. */
+  /** The `reads` whose path parameters describe this thing: its addresses and their lists, if it has any. */
   readonly homes: readonly FederatedOperation[];
   /** What comes before a relation's name in a query: `include=`, or `include=items.` for an order's item. */
   readonly include: string;
@@ -79,7 +79,10 @@ export function findThings(reads: readonly FederatedOperation[], book: AddressBo
   return things;
 }
 
-/** A service may describe one thing twice, as `Flight` and `FlightWithRelations`. The smaller has the other's address. */
+/**
+ * A service may describe one thing twice, as `Flight` and `FlightWithRelations`. The schema with fewer properties
+ * gets the address of the fuller one.
+ */
 function addressesOfVariant(shape: Shape, senders: readonly string[], book: AddressBook): Address[] {
   const name = fold(shape.name?.split('.').at(-1) ?? '').replace(/(?<=.)(?:base|summary|withrelations)$/, '');
   const addresses = book

@@ -50,7 +50,7 @@ function propertyFor({ part, operation, selection, whole }: DescribedPart, looku
   return mayBeEmpty ? { ...orNull, description: 'Null if the service sent no content.' } : schema;
 }
 
-/** The schema of the path parameter that a part passes this one of the composite on to. */
+/** The schema of a composite's path parameter, taken from the parameter that it fills in a part's path. */
 function pathSchemaOf(name: string, parts: readonly DescribedPart[]): Schema | undefined {
   const schemas = parts.map(({ part, operation }) => {
     const declared = operation?.path.split('/') ?? [];
@@ -63,7 +63,7 @@ function pathSchemaOf(name: string, parts: readonly DescribedPart[]): Schema | u
   return schemas.find(Boolean);
 }
 
-/** Whether a part passes this parameter of the client's on to one that takes a list. */
+/** Whether some part hands this query parameter to a service's parameter that takes a list. */
 function isRepeatable(name: string, parts: readonly DescribedPart[]): boolean {
   return parts.some(({ part, operation }) =>
     part.query.some((parameter) => {

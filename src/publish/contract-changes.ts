@@ -120,7 +120,7 @@ class Comparison {
     });
   }
 
-  /** A relation that stands in a property's place can go while the property stays. */
+  /** Relations are compared by name too, since one that replaces a property can vanish while the property stays. */
   #compareRelations(): void {
     const [before, after] = [this.#promised, this.#current];
     const isRenamed = (name: string, one: Contract, other: Contract): boolean => {
@@ -135,7 +135,7 @@ class Comparison {
         this.#note(false, services, `the relation ${name} is new`);
   }
 
-  /** Either end of a relation can break it. */
+  /** The services that can break a relation: those that send its key, and those that it calls. */
   #behind(relation: string, targets: readonly string[]): string[] {
     const senders = own(this.#promised[CONTRACT_KEY].owners, relation.slice(0, relation.lastIndexOf('.')));
     return [...new Set([...(senders ?? []), ...targets])];
@@ -143,7 +143,7 @@ class Comparison {
 
   #compareTypes({ before, after, isInput, label, services }: Pair): void {
     const [was, now] = [spellTypes(before), spellTypes(after)];
-    // A reader must know all that may come now, and a service must still take all that a writer may send.
+    // A response may not gain a type that clients don't expect, and an input may not lose one that they send.
     const [given, taken] = isInput ? [before, after] : [after, before];
     const fits = (kind: Kind): boolean => taken.kinds.some(({ type }) => takes(type, kind.type));
     const isBreaking =
@@ -212,7 +212,7 @@ function servicesOf(operation: Operation): string[] {
   return listOf(operation['x-services']).map(String);
 }
 
-/** By what a client sends, so a path parameter is known by its position. */
+/** Parameters are keyed by what a client sends, so a path parameter is known by its position and not its name. */
 function parametersIn(
   { path, operation }: PlacedOperation,
   { lookup }: ContractIndex,

@@ -59,7 +59,10 @@ export function controlParameters(route: RouteSettings, needsOneTarget: string[]
 const CHOICE_DEPTH = 3;
 const MAX_CHOICES = 100;
 
-/** A write that one service declares has them under the gateway's own names, and only if it has a relation. */
+/**
+ * The `include` and `fields` parameters. A write that one service declares has only `aggregator_include` and
+ * `aggregator_fields`, and only if it has a relation.
+ */
 export function selectorParameters(
   operation: FederatedOperation,
   links: readonly Link[],

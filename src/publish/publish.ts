@@ -150,7 +150,7 @@ function loneResponses(
   );
 }
 
-/** Whichever success a service reports, a gathered answer is a 200. */
+/** A response that is merged from several services is a 200, whichever success they report. */
 function gatheredResponse(
   { responses = {} }: Operation,
   lookup: Lookup,

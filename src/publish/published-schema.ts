@@ -54,7 +54,7 @@ function withoutFields(contract: Contract, { services }: MergedApi, entries: rea
     [...services.keys()].map((identifier) => [identifier, { ...contract, paths: {}, components: {} }]),
   );
   const api = { document: contract, services: views, warnings: [] };
-  // A contract that was written after the entry has nothing for it to match.
+  // A contract that was written after a field became private already lacks that field.
   const fields = findPrivateFields(api, entries).filter(({ schemas }) => schemas.size > 0);
   const facts = contract[CONTRACT_KEY];
   const owners = pick(facts.owners, (name) => !fields.some(({ property }) => name.endsWith(`.${property}`)));

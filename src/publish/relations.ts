@@ -127,9 +127,9 @@ export class JoinedSchemas {
     return extend(sent, 0);
   }
 
-  /** An inline thing gets a name, since relations lead in circles. */
+  /** The schema of what a relation brings. An inline one gets a name, since relations may form a cycle. */
   #targetOf({ shape, noun, sources }: Relation): Schema {
-    // A batch gives a page its rows, and nothing else.
+    // A page that is fetched through a batch has only its rows, so none of its properties is required.
     if (!shape.isList && sources.some(({ batch }) => batch?.isOfLists)) {
       return this.#named(`${shape.identity} from a batch`, `${capitalised(noun)}Rows`, () => {
         const flat = flattenSchema(shape.schema, lookupIn(this.#schema.api.document));
@@ -148,7 +148,7 @@ export class JoinedSchemas {
       : this.rewrite(property, shape);
   }
 
-  /** An entity is whole if the service that sends it defines it. One that it only names is whole once a join succeeds. */
+  /** Whether an entity may arrive as a stub: its sender only refers to the schema, or sends just a key beside it. */
   #mayBeStub(holder: Shape, property: string, { name, required }: Shape): boolean {
     const { entities } = this.#schema;
     if (name === undefined || !entities.has(name) || required.length === 0) return false;

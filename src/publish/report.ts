@@ -42,7 +42,8 @@ function withoutRepeats(keys: readonly UnlinkedKey[]): UnlinkedKey[] {
   const alike = group(keys.map((it): [string, UnlinkedKey] => [`${it.key} ${it.reason}`, it]));
   return [...alike.values()].flatMap((all) => {
     const [first] = all;
-    // A line that gives a new name needs its thing, and so stands for the first of them.
+    // Drop the thing's name from the line. A line that names a new relation must keep it, and so links only the first
+    // thing.
     const config = first.config.replace(`"${first.thing}.${first.key}"`, () => `"${first.key}"`);
     return all.length <= MAX_REPEATS ? all : { ...first, thing: `(${all.length} things)`, config };
   });
