@@ -19,7 +19,7 @@ export class BodyMeter {
   cover(bytes: number): Promise<void> | undefined {
     const more = bytes - this.#charged;
     if (more <= 0) return undefined;
-    const waiting = this.#account.reserve(more);
+    const waiting = this.#account.reserveBody(more, bytes);
     if (!waiting) this.#charged += more;
     return waiting?.then(() => void (this.#charged += more));
   }

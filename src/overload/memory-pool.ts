@@ -7,13 +7,29 @@ const DEFAULT_WAIT_MS = 10_000;
 /** A leader that is held up by a slow service or a slow upload hands on after this long. */
 const TURN_MS = 1000;
 const CHECK_EVERY_MS = 100;
-/** A check that is this late shows that one piece of work kept the process from reading its sockets. */
-const BLOCKED_MS = 500;
+/** A client is slow if it takes less than 1 MB in this many checks. A clock would blame it for a stalled process. */
+const CHECKS_PER_MB = 10;
+/** What a request can do without is kept up to this size even while large requests fill their share. */
+const TINY_BYTES = 64 * 1024;
 
 interface Wait {
   readonly bytes: number;
   resolve(): void;
   reject(reason: Error): void;
+}
+
+/** The client of a long response. */
+export interface Reader {
+  /** The bytes that it has yet to take. */
+  readonly left: number;
+  cutOff(): void;
+}
+
+interface Pace {
+  readonly reader: Reader;
+  /** What was left when it had last taken a megabyte, and the checks since then. */
+  left: number;
+  checks: number;
 }
 
 /** What the pool knows of one account. */
@@ -25,54 +41,51 @@ interface Holding {
   isLarge: boolean;
   waits: Wait[];
   hasWaited: boolean;
+  /** When it is shed unless it has got memory as a large request. Undefined until it waits or gets some. */
+  startBy: number | undefined;
   /** Why it gets no more. */
   refusal: Error | undefined;
 }
 
 /**
- * The memory that all requests of a process share.
+ * The memory that all requests of a process share. How much may be in use when a request gets more depends on the request:
  *
- * - Small requests have a reserve of their own, so large ones can't starve them.
- * - Large requests share a third of the budget freely. Past that they wait, the oldest first.
- * - Requests that each hold a part could wait for each other for ever. So one of them at a time, the leader,
- *   may use the rest of the budget. If other waiting requests hold what it needs, the youngest are shed.
+ * - A small one may fill the budget and a reserve beyond it, so large ones can't starve it.
+ * - A large one may fill a third. Past that it waits, the oldest first.
+ * - Requests that each hold a part could wait for each other for ever. So one of them at a time, the leader, may fill
+ *   the budget. What it needs is taken from slow readers and from the youngest waiting requests.
  */
 export class MemoryPool {
-  /** The most that all large requests may hold together, and so the most for one. */
+  /** The most that a large request may bring the use to, and so the most for one. */
   readonly size: number;
-  readonly #reserveSize: number;
-  /** Lets a request that turns out to be large wait with what it has read, though the budget is full. */
-  readonly #overdraft: number;
+  /** The size and the reserve. */
+  readonly capacity: number;
+  /** A request with a longer body is large, though it holds little yet. */
+  readonly smallBodySize: number;
   readonly #smallRequestSize: number;
   /** A call that waits has socket buffers that nobody is charged for. */
   readonly #maxWaits: number;
-  #small = 0;
-  #large = 0;
+  #used = 0;
   #opened = 0;
   #waits = 0;
   /** The oldest first. */
   readonly #queue: Holding[] = [];
+  readonly #readers = new Map<Holding, Pace>();
   #leader: Holding | undefined;
   #ledSince = 0;
   #wasShortAt = -Infinity;
-  #checkedAt = 0;
-  #wasBlockedAt = -Infinity;
   #timer: NodeJS.Timeout | undefined;
 
   constructor(size: number) {
     this.size = size;
-    this.#reserveSize = Math.floor(size / 8);
-    this.#overdraft = Math.floor(size / 16);
-    this.#smallRequestSize = Math.min(size / 256, MB);
-    this.#maxWaits = Math.max(Math.floor(size / MB), 16);
-  }
-
-  get capacity(): number {
-    return this.size + this.#reserveSize + this.#overdraft;
+    this.capacity = size + Math.floor((size * 3) / 16);
+    this.#smallRequestSize = Math.min(size / 32, 8 * MB);
+    this.smallBodySize = this.#smallRequestSize / 16;
+    this.#maxWaits = Math.max(Math.floor((2 * size) / MB), 16);
   }
 
   get used(): number {
-    return this.#small + this.#large;
+    return this.#used;
   }
 
   /** The requests that wait for memory. */
@@ -85,12 +98,6 @@ export class MemoryPool {
     return this.#queue.length > 0 || performance.now() - this.#wasShortAt < ms;
   }
 
-  /** Whether the process has been blocked since then, while requests were waiting for memory. */
-  wasBlockedSince(time: number): boolean {
-    const isCheckLate = this.#timer !== undefined && performance.now() - this.#checkedAt > BLOCKED_MS;
-    return isCheckLate || this.#wasBlockedAt > time;
-  }
-
   open(): MemoryAccount {
     return new MemoryAccount(this, this.#opened++);
   }
@@ -100,21 +107,18 @@ export class MemoryPool {
   /** Gives a promise only if the request has to wait. */
   reserve(holding: Holding, bytes: number): Promise<void> | undefined {
     this.#check(holding, bytes);
-    if (this.#addIfSmall(holding, bytes)) return undefined;
-    const isFree = this.#queue.length === 0 && this.#fitsShare(bytes);
-    if (!this.#leader && this.#queue.length === 0 && !isFree) this.#appoint(holding);
-    if (isFree || (holding === this.#leader && this.#fitsLeader(holding, bytes))) {
-      this.#add(holding, bytes);
-      return undefined;
-    }
-    return new Promise((resolve, reject) => this.#enqueue(holding, { bytes, resolve, reject }));
+    const isHeldUp = holding.isLarge && (this.#queue.length > 0 || !this.#fits(holding, bytes));
+    if (isHeldUp && this.#mayLead(holding)) this.#appoint(holding);
+    if ((isHeldUp && holding !== this.#leader) || !this.#fits(holding, bytes))
+      return new Promise((resolve, reject) => this.#enqueue(holding, { bytes, resolve, reject }));
+    this.#charge(holding, bytes);
+    return undefined;
   }
 
   /** For what the request can do without. It neither waits nor sheds. */
   takeIfFree(holding: Holding, bytes: number): boolean {
-    if (holding.refusal) return false;
-    if (this.#addIfSmall(holding, bytes)) return true;
-    const isFree = this.#queue.length === 0 && this.#fitsShare(bytes);
+    const limit = holding.bytes + bytes <= TINY_BYTES ? this.size : this.size / 3;
+    const isFree = !holding.refusal && this.#used + bytes <= limit;
     if (isFree) this.#add(holding, bytes);
     return isFree;
   }
@@ -122,10 +126,10 @@ export class MemoryPool {
   /** For work that can't wait. It is under way, so it goes before younger requests that are waiting. */
   take(holding: Holding, bytes: number): void {
     this.#check(holding, bytes);
-    if (this.#addIfSmall(holding, bytes)) return;
-    const fits = (freed: number): boolean => this.#large - freed + bytes <= this.size;
-    if (this.#shedUntil(holding, fits)) return this.#add(holding, bytes);
-    throw this.shed(holding);
+    const lack = this.#used + bytes - (holding.isLarge ? this.size : this.capacity);
+    if (lack > 0 && !this.#free(lack, holding, holding.isLarge ? holding.order : -1))
+      throw this.shed(holding);
+    this.#charge(holding, bytes);
   }
 
   giveBack(holding: Holding, bytes: number): void {
@@ -139,6 +143,10 @@ export class MemoryPool {
     this.#serve();
   }
 
+  watch(holding: Holding, reader: Reader): void {
+    if (holding.bytes > 0) this.#readers.set(holding, { reader, left: reader.left, checks: 0 });
+  }
+
   shed(holding: Holding): Error {
     const reason = holding.refusal ?? this.#shed(holding);
     this.#serve();
@@ -148,36 +156,32 @@ export class MemoryPool {
   #check(holding: Holding, bytes: number): void {
     if (holding.refusal) throw holding.refusal;
     if (holding.bytes + bytes > this.size) throw new MemoryBudgetError();
+    if (holding.bytes + bytes > this.#smallRequestSize) holding.isLarge = true;
   }
 
   #add(holding: Holding, bytes: number): void {
     holding.bytes += bytes;
-    if (holding.isLarge) this.#large += bytes;
-    else this.#small += bytes;
+    this.#used += bytes;
   }
 
-  /** If the reserve can't take it, the request counts as large from now on. */
-  #addIfSmall(holding: Holding, bytes: number): boolean {
-    if (holding.isLarge) return false;
-    if (holding.bytes + bytes <= this.#smallRequestSize && this.#small + bytes <= this.#reserveSize) {
-      this.#add(holding, bytes);
-      return true;
-    }
-    if (this.#large + holding.bytes > this.size + this.#overdraft) throw this.shed(holding);
-    this.#small -= holding.bytes;
-    this.#large += holding.bytes;
-    holding.isLarge = true;
-    return false;
+  #charge(holding: Holding, bytes: number): void {
+    this.#add(holding, bytes);
+    if (holding.isLarge) holding.startBy = Infinity;
   }
 
-  #fitsShare(bytes: number): boolean {
-    return this.#large + bytes <= this.size / 3;
+  #limitFor(holding: Holding): number {
+    if (!holding.isLarge) return this.capacity;
+    return holding === this.#leader ? this.size : this.size / 3;
   }
 
-  /** The others are held to two thirds, or finished answers that nobody reads would fill the whole budget. */
-  #fitsLeader(leader: Holding, bytes: number, freed = 0): boolean {
-    const used = this.#large - freed;
-    return used + bytes <= this.size && used - leader.bytes <= (this.size * 2) / 3;
+  #fits(holding: Holding, bytes: number): boolean {
+    return this.#used + bytes <= this.#limitFor(holding);
+  }
+
+  /** A request that holds more than the leader has more work to lose, so it takes over. */
+  #mayLead({ bytes }: Holding): boolean {
+    if (!this.#leader) return this.#queue.length === 0;
+    return bytes > Math.max(this.#leader.bytes, this.size / 3);
   }
 
   #appoint(holding: Holding | undefined): void {
@@ -186,78 +190,94 @@ export class MemoryPool {
   }
 
   #enqueue(holding: Holding, wait: Wait): void {
+    const now = performance.now();
     if (holding.waits.push(wait) === 1) {
-      holding.account.deadline ??= performance.now() + DEFAULT_WAIT_MS;
+      const deadline = (holding.account.deadline ??= now + DEFAULT_WAIT_MS);
+      // In a long line, each request would otherwise get its memory just as its time runs out.
+      holding.startBy ??= (now + deadline) / 2;
       this.#queue.splice(this.#queue.findLastIndex(({ order }) => order < holding.order) + 1, 0, holding);
     }
     this.#waits++;
     holding.hasWaited = true;
-    this.#wasShortAt = performance.now();
-    if (!this.#timer) this.#checkedAt = performance.now();
+    this.#wasShortAt = now;
     this.#timer ??= setInterval(() => this.#checkTimes(), CHECK_EVERY_MS).unref();
     this.#serve();
-    while (this.#waits > this.#maxWaits) this.shed(this.#queue.at(-1) as Holding);
+    while (this.#waits > this.#maxWaits)
+      this.shed(this.#queue.findLast(({ isLarge }) => isLarge) ?? (this.#queue.at(-1) as Holding));
   }
 
-  /** Grants what fits now: to the leader, and to the others in the order of their age. */
+  /** Grants what fits now: to small requests, to the leader, and to the others in the order of their age. */
   #serve(): void {
     if (this.#queue.length === 0) return;
+    for (const small of this.#queue.filter(({ isLarge }) => !isLarge)) this.#grant(small);
     if (!this.#leader) this.#appoint(this.#queue[0]);
-    const leader = this.#leader as Holding;
-    for (let wait = leader.waits[0]; wait; wait = leader.waits[0]) {
-      const { bytes } = wait;
-      if (leader.bytes + bytes <= this.size && !this.#makeRoomForLeader(leader, bytes)) return;
-      this.#grant(leader);
-    }
-    for (let next = this.#queue[0]; next && this.#fitsShare(next.waits[0]?.bytes ?? 0); next = this.#queue[0])
-      this.#grant(next);
+    const leader = this.#leader;
+    while (leader && !this.#grant(leader)) if (!this.#makeRoomFor(leader)) return;
+    while (this.#queue[0] && this.#grant(this.#queue[0]));
   }
 
-  /** Requests that work or send will give their memory back by themselves. Those that wait never would. */
-  #makeRoomForLeader(leader: Holding, bytes: number): boolean {
-    if (this.#fitsLeader(leader, bytes)) return true;
-    const heldByWaiting = this.#queue.reduce((sum, holding) => sum + holding.bytes, 0);
-    const heldByBusy = this.#large - heldByWaiting;
-    this.#shedUntil(leader, (freed) => this.#fitsLeader(leader, bytes, heldByBusy + freed), -1);
-    return this.#fitsLeader(leader, bytes);
-  }
-
-  /** Sheds waiting requests that came after `after`, the youngest first, but none unless that is enough. */
-  #shedUntil(spared: Holding, isEnough: (freed: number) => boolean, after = spared.order): boolean {
-    const victims: Holding[] = [];
-    for (let index = this.#queue.length - 1, freed = 0; !isEnough(freed); index--) {
-      const victim = this.#queue[index];
-      if (!victim || victim.order < after) return false;
-      if (victim === spared || victim.bytes === 0) continue;
-      victims.push(victim);
-      freed += victim.bytes;
+  /** Gives a request what it waits for, as far as that fits, and tells whether it was all. */
+  #grant(holding: Holding): boolean {
+    for (let wait = holding.waits[0]; wait; wait = holding.waits[0]) {
+      // Its other calls may have been granted theirs meanwhile.
+      const isTooMuch = holding.bytes + wait.bytes > this.size;
+      if (!isTooMuch && !this.#fits(holding, wait.bytes)) return false;
+      holding.waits.shift();
+      this.#waits--;
+      if (holding.waits.length === 0) this.#queue.splice(this.#queue.indexOf(holding), 1);
+      if (isTooMuch) {
+        wait.reject(new MemoryBudgetError());
+      } else {
+        this.#charge(holding, wait.bytes);
+        wait.resolve();
+      }
     }
-    for (const victim of victims) this.#shed(victim);
     return true;
   }
 
-  #grant(holding: Holding): void {
-    const wait = holding.waits.shift() as Wait;
-    this.#waits--;
-    if (holding.waits.length === 0) this.#queue.splice(this.#queue.indexOf(holding), 1);
-    // Its other calls may have been granted theirs meanwhile.
-    if (holding.bytes + wait.bytes > this.size) return wait.reject(new MemoryBudgetError());
-    this.#add(holding, wait.bytes);
-    wait.resolve();
+  /** Requests that work, or send to a fast client, will soon give their memory back by themselves. The others won't. */
+  #makeRoomFor(leader: Holding): boolean {
+    const stuck = [...this.#queue, ...this.#slowReaders()].reduce((sum, { bytes }) => sum + bytes, 0);
+    const lack = stuck + (leader.waits[0] as Wait).bytes - this.#limitFor(leader);
+    return lack > 0 && this.#free(lack, leader, -1);
+  }
+
+  /** Those with the most left to read come first, so that the others get to their end. */
+  #slowReaders(): Holding[] {
+    return [...this.#readers]
+      .filter(([, { checks }]) => checks >= CHECKS_PER_MB)
+      .sort(([, one], [, other]) => other.reader.left - one.reader.left)
+      .map(([holding]) => holding);
+  }
+
+  /** Cuts slow readers off, and then sheds waiting requests that came after `after`, but none unless that is enough. */
+  #free(lack: number, spared: Holding, after: number): boolean {
+    const waiting = this.#queue.filter((it) => it !== spared && it.order > after && it.bytes > 0).reverse();
+    const candidates = [
+      ...this.#slowReaders(),
+      ...waiting.filter(({ isLarge }) => isLarge),
+      ...waiting.filter(({ isLarge }) => !isLarge),
+    ];
+    let freed = 0;
+    const count = candidates.findIndex(({ bytes }) => (freed += bytes) >= lack) + 1;
+    for (const victim of candidates.slice(0, count)) this.#shed(victim);
+    return count > 0;
   }
 
   #shed(holding: Holding): Error {
     const reason = new Overloaded('memory');
+    const reader = this.#readers.get(holding)?.reader;
     this.#wasShortAt = performance.now();
     this.#stop(holding, 0, reason);
     // Later, so that cancelling its calls can't change the queue while the pool walks it.
-    queueMicrotask(() => holding.account.onShed?.(reason));
+    queueMicrotask(() => (reader ? reader.cutOff() : holding.account.onShed?.(reason)));
     return reason;
   }
 
   #stop(holding: Holding, keptBytes: number, reason: Error): void {
     holding.refusal ??= reason;
     this.#add(holding, Math.min(keptBytes - holding.bytes, 0));
+    if (this.#readers.size > 0 && holding.bytes === 0) this.#readers.delete(holding);
     if (this.#leader === holding) this.#leader = undefined;
     if (holding.waits.length === 0) return;
     this.#queue.splice(this.#queue.indexOf(holding), 1);
@@ -265,12 +285,18 @@ export class MemoryPool {
     for (const wait of holding.waits.splice(0)) wait.reject(reason);
   }
 
+  #isLate(holding: Holding, now: number): boolean {
+    const { account, isLarge, startBy = now } = holding;
+    return (account.deadline ?? now) <= now || (isLarge && holding !== this.#leader && startBy <= now);
+  }
+
   #checkTimes(): void {
     const now = performance.now();
-    if (now - this.#checkedAt > BLOCKED_MS) this.#wasBlockedAt = now;
-    this.#checkedAt = now;
-    for (const late of this.#queue.filter(({ account }) => (account.deadline ?? now) <= now))
-      this.#shed(late);
+    for (const pace of this.#readers.values()) {
+      if (pace.left - pace.reader.left < MB) pace.checks++;
+      else Object.assign(pace, { left: pace.reader.left, checks: 0 });
+    }
+    for (const late of this.#queue.filter((holding) => this.#isLate(holding, now))) this.#shed(late);
     if (this.#leader?.waits.length === 0 && now - this.#ledSince > TURN_MS) this.#leader = undefined;
     this.#serve();
     if (this.#queue.length > 0) return;
@@ -290,7 +316,6 @@ export class MemoryAccount implements MemoryBudget {
   onShed: ((reason: Error) => void) | undefined;
   readonly #pool: MemoryPool;
   readonly #holding: Holding;
-  readonly #openedAt = performance.now();
 
   constructor(pool: MemoryPool, order: number) {
     this.#pool = pool;
@@ -301,8 +326,13 @@ export class MemoryAccount implements MemoryBudget {
       isLarge: false,
       waits: [],
       hasWaited: false,
+      startBy: undefined,
       refusal: undefined,
     };
+  }
+
+  get bytes(): number {
+    return this.#holding.bytes;
   }
 
   /** Why it gets no more memory: it was shed, or it is over. */
@@ -312,6 +342,12 @@ export class MemoryAccount implements MemoryBudget {
 
   /** Charges the bytes. Gives a promise only if it has to wait for them; that rejects if the request is shed. */
   reserve(bytes: number): Promise<void> | undefined {
+    return this.#pool.reserve(this.#holding, bytes);
+  }
+
+  /** Like `reserve`, for more of a body that has this length in all. */
+  reserveBody(bytes: number, length: number): Promise<void> | undefined {
+    if (length > this.#pool.smallBodySize) this.#holding.isLarge = true;
     return this.#pool.reserve(this.#holding, bytes);
   }
 
@@ -333,16 +369,20 @@ export class MemoryAccount implements MemoryBudget {
     return this.#pool.shed(this.#holding);
   }
 
-  /** For a request that ran out of time. If the gateway held it up, it is shed, and no service is blamed. */
+  /** For a request that ran out of time. If it has waited for memory, it is shed, and no service is blamed. */
   shedIfDelayed(): Error | undefined {
-    const wasDelayed = this.#holding.hasWaited || this.#pool.wasBlockedSince(this.#openedAt);
-    return wasDelayed ? this.shed() : undefined;
+    return this.#holding.hasWaited ? this.shed() : undefined;
   }
 
   /** The answer is made: all but `bytes` goes back, and nothing more can be charged. */
   keepOnly(bytes: number): void {
     this.onShed = undefined;
     this.#pool.settle(this.#holding, bytes, REQUEST_OVER);
+  }
+
+  /** What is kept goes to this reader, which is cut off if it is slow while another request needs the memory. */
+  sendTo(reader: Reader): void {
+    this.#pool.watch(this.#holding, reader);
   }
 
   close(): void {

@@ -15,7 +15,7 @@ export function send(
   compress: boolean | undefined,
 ): Promise<void> | undefined {
   const { ctx } = exchange;
-  const content = contentOf(response, exchange);
+  const content = contentOf(response, exchange, scope);
   if (!content) {
     ctx.status = response.status;
     setAllHeaders(response, ctx.res);
@@ -32,7 +32,7 @@ export function send(
 /** Leaves a face's response on `ctx`, where middleware can read and change it before Koa sends it. */
 export async function hold(response: HttpResponse, exchange: Exchange, scope: Scope): Promise<void> {
   const { ctx } = exchange;
-  const content = contentOf(response, exchange);
+  const content = contentOf(response, exchange, scope);
   if (content) return holdStream(ctx, response.status, content, allHeaders(response, ctx.res));
   ctx.status = response.status;
   setAllHeaders(response, ctx.res);
@@ -40,10 +40,14 @@ export async function hold(response: HttpResponse, exchange: Exchange, scope: Sc
 }
 
 /** A service's body, whether it streams or was read whole. */
-function contentOf({ stream, bytes: body }: HttpResponse, exchange: Exchange): StreamedContent | undefined {
+function contentOf(
+  { stream, bytes: body }: HttpResponse,
+  exchange: Exchange,
+  scope: Scope,
+): StreamedContent | undefined {
   if (!body) return stream;
   const isShort = body.length <= PIECE_BYTES;
   const toStream = (): Readable =>
-    Readable.from(isShort ? [body] : piecesOf(body, exchange), { objectMode: false });
+    Readable.from(isShort ? [body] : piecesOf(body, exchange, scope.memory), { objectMode: false });
   return { body, isComplete: isShort, toStream, discard: () => {} };
 }

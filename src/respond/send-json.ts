@@ -1,13 +1,12 @@
 import type { ServerResponse } from 'node:http';
-import { onceClosed } from '../http/closing.js';
 import { encodeBody, setCompressedBody } from '../http/compress.js';
 import { endInOneWrite } from '../http/end.js';
 import type { Exchange } from '../http/exchange.js';
-import { mayTakeTurns, processMemory } from '../overload/request-memory.js';
+import type { MemoryAccount } from '../overload/memory-pool.js';
+import { mayTakeTurns } from '../overload/request-memory.js';
 import type { Scope } from '../scope/scope.js';
 
 export const PIECE_BYTES = 256 * 1024;
-const STALL_MS = 10_000;
 
 /** Leaves JSON on `ctx` as text, which middleware can read. */
 export async function holdJson(answer: string | Buffer, { ctx }: Exchange, { memory }: Scope): Promise<void> {
@@ -38,7 +37,7 @@ export async function sendJson(
   const { res } = ctx;
   res.setHeader('Content-Length', Buffer.byteLength(body));
   if (ctx.method === 'HEAD') res.end();
-  else if (body.length > PIECE_BYTES) sendInPieces(res, piecesOf(bytesOf(body), exchange));
+  else if (body.length > PIECE_BYTES) sendInPieces(res, piecesOf(bytesOf(body), exchange, memory));
   else endInOneWrite(res, body);
 }
 
@@ -58,19 +57,16 @@ function sendInPieces(response: ServerResponse, pieces: Iterator<Buffer, undefin
   sendNext();
 }
 
-/**
- * A long body in pieces, since one write would not show whether the client is slow or has stopped. While
- * memory is short, a client that takes no piece for STALL_MS is cut off.
- */
-export function* piecesOf(body: Buffer, { ctx }: Exchange): Generator<Buffer, undefined> {
-  const { req, res } = ctx;
-  const stall = setInterval(
-    () => processMemory().wasShortWithin(STALL_MS) && res.destroy(),
-    STALL_MS,
-  ).unref();
-  onceClosed(req, res, () => clearInterval(stall));
+/** A long body in pieces, which show the memory budget how fast the client reads. */
+export function* piecesOf(
+  body: Buffer,
+  { ctx }: Exchange,
+  memory: MemoryAccount,
+): Generator<Buffer, undefined> {
+  const reader = { left: body.length, cutOff: () => void ctx.res.destroy() };
+  memory.sendTo(reader);
   for (let at = 0; at < body.length; at += PIECE_BYTES) {
+    reader.left = body.length - at;
     yield body.subarray(at, at + PIECE_BYTES);
-    stall.refresh();
   }
 }

@@ -49,13 +49,13 @@ describe('while the budget is taken', () => {
     const { url } = await startRoute(
       {
         aggregate_endpoints: [{ identifier: 'a', url: sized.url }],
-        aggregation: { always: true, timeout: '2s' },
+        aggregation: { always: true, timeout: '4s' },
       },
       { admin_listen: admin },
     );
     const held = hog();
     const large = Promise.all(Array.from({ length: 12 }, () => send(`${url}/large`)));
-    await expect.poll(() => processMemory().waiting).toBe(12);
+    await expect.poll(() => processMemory().waiting, { timeout: 4000 }).toBe(12);
     expect((await send(`${url}/small`)).text).toBe('{"a":1}');
     expect(await large).toMatchObject(Array(12).fill(SHED));
     held.close();
@@ -155,9 +155,41 @@ it('charges a stalled reader for the answer alone, and cuts it off only when oth
   onTestFinished(() => needy.close());
   needy.deadline = Infinity;
   const granted = needy.reserve(processMemory().size);
-  vi.advanceTimersByTime(10_000);
+  vi.advanceTimersByTime(1500);
   await granted;
   await expect(buffer(response)).rejects.toThrow('aborted');
+});
+
+it('answers a 95 KB join at once while 13 slow clients hold 11 MB each of a 256 MB heap', async () => {
+  vi.stubEnv('NODE_OPTIONS', '--max-old-space-size=256');
+  shareMemoryAmong(1);
+  vi.unstubAllEnvs();
+  for (let client = 0; client < 13; client++) {
+    const download = processMemory().open();
+    download.take(11 * MB);
+    download.keepOnly(11 * MB);
+  }
+  const large = processMemory().open();
+  onTestFinished(() => large.close());
+  large.deadline = Infinity;
+  large.reserve(100 * MB)!.catch(() => {});
+
+  const rows = Array.from({ length: 1200 }, (_, id) => ({ id, title: 'x'.repeat(48), open: true }));
+  const site = await service(({ url }) => (url === '/index' ? { keys: ['a'] } : { rows }));
+  const { url } = await startRoute({
+    aggregate_endpoints: [
+      { identifier: 'index', url: site.url },
+      { identifier: 'things', url: site.url, join_only: true },
+    ],
+    aggregation: {
+      always: true,
+      strategy: 'merge',
+      joins: [{ from: 'keys', into: 'things', endpoint: 'things', get: '/{key}' }],
+    },
+  });
+  const answers = await Promise.all(Array.from({ length: 20 }, () => send(`${url}/index`)));
+  expect(answers.map(({ json }) => json().things?.[0].rows.length)).toEqual(Array(20).fill(1200));
+  expect([answers[0].text.length > 95_000, processMemory().waiting]).toEqual([true, 1]);
 });
 
 describe('join_concurrency', () => {

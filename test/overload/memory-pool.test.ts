@@ -47,7 +47,7 @@ it('serves small requests while large ones wait, and the large ones by age', asy
 it('sheds a request that still waits at its deadline', async () => {
   const { pool } = fullPool();
   const account = Object.assign(pool.open(), { deadline: performance.now() + 500, onShed: vi.fn() });
-  const outcome = account.reserve(MB)!.catch((error) => error);
+  const outcome = account.reserve(10 * MB)!.catch((error) => error);
   await vi.advanceTimersByTimeAsync(400);
   expect(account.onShed).not.toHaveBeenCalled();
   await vi.advanceTimersByTimeAsync(200);
@@ -55,24 +55,55 @@ it('sheds a request that still waits at its deadline', async () => {
   expect([account.onShed.mock.calls.length, pool.waiting]).toEqual([1, 0]);
 });
 
-it('takes the blame for a time-out only after a wait, or after the process was blocked', async () => {
+it('sheds a request that is still in line at half its time, since it could hardly finish', async () => {
   const { pool } = fullPool();
-  const [waiting, early, late] = [pool.open(), pool.open(), pool.open()];
-  waiting.reserve(MB)!.catch(() => {});
-  await vi.advanceTimersByTimeAsync(2000);
-  expect(early.shedIfDelayed()).toBeUndefined();
-  vi.spyOn(performance, 'now').mockReturnValueOnce(performance.now() + 1000);
-  expect(late.shedIfDelayed()).toBeInstanceOf(Overloaded);
+  const accounts = [pool.open(), pool.open()];
+  for (const account of accounts) account.reserve(10 * MB)!.catch(() => {});
+  await vi.advanceTimersByTimeAsync(4900);
+  expect(pool.waiting).toBe(2);
+  await vi.advanceTimersByTimeAsync(200);
+  expect(accounts.map(({ refusal }) => refusal)).toEqual([undefined, expect.any(Overloaded)]);
+});
+
+it('takes the blame for a time-out only after a wait', () => {
+  const { pool } = fullPool();
+  const [waiting, other] = [pool.open(), pool.open()];
+  waiting.reserve(10 * MB)!.catch(() => {});
+  expect(other.shedIfDelayed()).toBeUndefined();
   expect(waiting.shedIfDelayed()).toBeInstanceOf(Overloaded);
 });
 
 it('bounds the queue, and sheds the youngest', async () => {
   const { pool } = fullPool();
-  const accounts = Array.from({ length: 100 }, () => pool.open());
-  for (const account of accounts.toReversed()) account.reserve(MB)!.catch(() => {});
+  const accounts = Array.from({ length: 200 }, () => pool.open());
+  for (const account of accounts.toReversed()) account.reserve(10 * MB)!.catch(() => {});
   expect(accounts.map(({ refusal }) => refusal instanceof Overloaded)).toEqual(
-    accounts.map((_it, index) => index >= 90),
+    accounts.map((_it, index) => index >= 180),
   );
+});
+
+it('keeps the start of a long body out of the reserve', () => {
+  const { pool } = fullPool();
+  expect(pool.open().reserveBody(MB, MB)).toBeInstanceOf(Promise);
+  expect(pool.open().reserve(MB)).toBeUndefined();
+});
+
+it('cuts off no more slow readers than it must, and first those that have most left', async () => {
+  const pool = new MemoryPool(90 * MB);
+  const [fast, ...slow] = [20, 5, 19, 10].map((left) => {
+    const [account, reader] = [pool.open(), { left: left * MB, cutOff: vi.fn() }];
+    account.take(20 * MB);
+    account.keepOnly(20 * MB);
+    account.sendTo(reader);
+    return reader;
+  });
+  const granted = pool.open().reserve(60 * MB);
+  for (let check = 0; check < 12; check++) {
+    for (const reader of [fast, ...slow]) reader.left -= reader === fast ? MB / 4 : MB / 40;
+    await vi.advanceTimersByTimeAsync(100);
+  }
+  expect([fast, ...slow].map(({ cutOff }) => cutOff.mock.calls.length)).toEqual([0, 0, 1, 1]);
+  expect([granted instanceof Promise, pool.used, pool.waiting]).toEqual([true, 40 * MB, 1]);
 });
 
 it('does not let a request that is held up by its service block the others', async () => {
