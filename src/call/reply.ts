@@ -14,6 +14,9 @@ import { CallFailure } from './call.js';
 import type { InstanceHealth } from './instances/health.js';
 
 const READ_AHEAD_BYTES = 64 * 1024;
+const STALL_MS = 100;
+/** After a stall, a call gets its time-out once more, but no more than this. */
+const MAX_GRACE_MS = 1000;
 
 /**
  * One attempt at a call, as undici reports it. `ready` settles when the headers are in or, given
@@ -43,6 +46,7 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
   readonly #timer: NodeJS.Timeout;
   readonly #maxBytes: number | undefined;
   readonly #cancellation: Cancellation | undefined;
+  #timedSince = performance.now();
   #resolve!: () => void;
   #reject!: (error: Error) => void;
   #controller: Dispatcher.DispatchController | undefined;
@@ -65,10 +69,7 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
     this.#maxBytes = maxBytes;
     this.#cancellation = cancellation;
     // undici's own timers are up to a second late.
-    this.#timer = setTimeout(
-      () => this.cancel(this.meter?.shedIfDelayed() ?? new CallFailure('slow')),
-      timeout,
-    );
+    this.#timer = setTimeout(() => this.#timeOut(timeout), timeout);
     cancellation?.add(this);
   }
 
@@ -116,7 +117,9 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
 
   /** Starts the time-out again: an upload that moves is not a slow service. */
   extend(): void {
-    if (this.status === 0 && !this.#error) this.#timer.refresh();
+    if (this.status !== 0 || this.#error) return;
+    this.#timer.refresh();
+    this.#timedSince = performance.now();
   }
 
   discard(): void {
@@ -188,6 +191,18 @@ export class Reply implements Dispatcher.DispatchHandler, Cancellable {
         ? error
         : new CallFailure(this.status === 0 ? 'unreachable' : 'broken', error),
     );
+  }
+
+  /** A timer that is late shows that the process was stalled, and may not have sent the call or read its answer. */
+  #timeOut(timeout: number): void {
+    const since = this.#timedSince;
+    const giveUp = (): void => {
+      const isStreaming = this.status !== 0 && this.#maxBytes === undefined;
+      if (isStreaming || this.isComplete || this.#error || this.#timedSince !== since) return;
+      this.cancel(this.meter?.shedIfDelayed() ?? new CallFailure('slow'));
+    };
+    if (performance.now() - since - timeout < STALL_MS) giveUp();
+    else setTimeout(giveUp, Math.min(timeout, MAX_GRACE_MS)).unref();
   }
 
   #push(chunk: Buffer | null): boolean | undefined {

@@ -11,8 +11,11 @@ import type { Exchange, HeaderMap } from '../http/exchange.js';
 import { OWN_PATH } from '../http/own-routes.js';
 import { HttpProblem } from '../http/problem.js';
 import { queryValue } from '../http/query.js';
+import { parseInTurns } from '../json/long.js';
 import { MemoryBudgetError } from '../json/memory-budget.js';
-import { NestingError, parseJson, stringifyJson } from '../json/text.js';
+import { MAX_NESTING, NestingError, parseJson, parseScanned, stringifyJson } from '../json/text.js';
+import { BYTES_PER_TURN } from '../json/turns.js';
+import { scanJsonInTurns } from '../json/validate.js';
 import type { Json } from '../json/value.js';
 import type { FederatedOperation } from '../model/operations.js';
 import { BodyMeter } from '../overload/body-meter.js';
@@ -20,7 +23,7 @@ import { matchAsWritten, type PathTest } from '../routing/globs.js';
 import { canonicalPath, escapeUnprintable, readingsOf } from '../routing/paths.js';
 import { InnerScope } from '../scope/inner-scope.js';
 import type { Scope } from '../scope/scope.js';
-import { decodeBody } from '../text/decode.js';
+import { decodeBody, isPlainUtf8 } from '../text/decode.js';
 import { requireJson } from './json-endpoint.js';
 import type { OwnFaceParts } from './own-faces.js';
 import { CONTROL_PARAMETERS } from './rest.js';
@@ -209,7 +212,11 @@ export class InnerRequests {
     if (!bytes?.length) return {};
     const encoding = serviceHeaders['content-encoding'];
     const plain = encoding ? await decompress(bytes, String(encoding), maxBytes, meter) : bytes;
-    const text = decodeBody(plain, serviceHeaders['content-type']?.toString());
+    const type = serviceHeaders['content-type']?.toString() ?? '';
+    const isLong = plain.length > BYTES_PER_TURN && mayBeJson(serviceHeaders) && isPlainUtf8(plain, type);
+    const value = isLong ? await readLongJson(plain, memory) : undefined;
+    if (value !== undefined) return { value };
+    const text = decodeBody(plain, type);
     try {
       if (mayBeJson(serviceHeaders)) return { value: parseJson(text, memory) };
     } catch (error) {
@@ -217,6 +224,14 @@ export class InnerRequests {
     }
     return { text };
   }
+}
+
+/** Undefined if it is not JSON, or is nested too deep. */
+async function readLongJson(bytes: Buffer, memory: Scope['memory']): Promise<Json | undefined> {
+  const facts = await scanJsonInTurns(bytes);
+  if (!facts.isValid || facts.depth > MAX_NESTING) return undefined;
+  await memory.reserve(facts.parsedBytes);
+  return parseInTurns(bytes, (text) => parseScanned(text, facts));
 }
 
 function splitUrl(given: string): Pick<ReadRequest, 'path' | 'search'> {

@@ -55,7 +55,12 @@ export async function readJsonBody(exchange: Exchange, scope: Scope): Promise<Bu
 }
 
 /** Without `json`, the response has no body. Throws if the request was shed or given up meanwhile. */
-export function jsonResponse(scope: Scope, status: number, json?: string, more?: OwnHeaders): HttpResponse {
+export function jsonResponse(
+  scope: Scope,
+  status: number,
+  json?: string | Buffer,
+  more?: OwnHeaders,
+): HttpResponse {
   const refusal = scope.caller.cancellation.reason ?? scope.memory.refusal;
   if (refusal) throw refusal;
   const type = json !== undefined && { 'content-type': 'application/json; charset=utf-8' };

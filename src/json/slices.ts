@@ -33,7 +33,7 @@ export async function* membersOf(object: Buffer): AsyncGenerator<[key: string, v
 }
 
 /** A comma, a colon or a closing bracket, and the space around it. */
-function skipSeparator(bytes: Buffer, start: number): number {
+export function skipSeparator(bytes: Buffer, start: number): number {
   return skipSpace(bytes, skipSpace(bytes, start) + 1);
 }
 
@@ -45,7 +45,7 @@ async function endOfValue(bytes: Buffer, start: number): Promise<number> {
 }
 
 /** Reads for one turn, and tells whether the value has ended. */
-function advanceToEnd(bytes: Buffer, cursor: { at: number; depth: number }): boolean {
+export function advanceToEnd(bytes: Buffer, cursor: { at: number; depth: number }): boolean {
   let { at, depth } = cursor;
   const stop = at + BYTES_PER_TURN;
   for (; at < stop; at++) {

@@ -22,10 +22,9 @@ export function parseJson(text: string, memory: MemoryBudget = SINGLE_USE_BUDGET
   return parseScanned(text, scanAndCharge(text, memory));
 }
 
-/** Like `parseJson`, but a number that JavaScript would change stays the marked string that `ExactNumber` writes. */
-export function parseMarked(text: string): unknown {
-  const { mayHaveInexactNumbers } = scanAndCharge(text, SINGLE_USE_BUDGET);
-  return JSON.parse(mayHaveInexactNumbers ? markInexactNumbers(text) : text);
+/** Like `parseScanned`, but a number that JavaScript would change stays the marked string that `ExactNumber` writes. */
+export function parseMarked(text: string, facts: JsonFacts): Json {
+  return JSON.parse(facts.mayHaveInexactNumbers ? markInexactNumbers(text) : text) as Json;
 }
 
 function scanAndCharge(text: string, memory: MemoryBudget): JsonFacts {

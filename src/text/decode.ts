@@ -54,3 +54,12 @@ export function decodeBody(bytes: Buffer, contentType = ''): string {
     return bytes.toString();
   }
 }
+
+/** Whether `decodeBody` would read the bytes as they are. */
+export function isPlainUtf8(bytes: Buffer, contentType: string): boolean {
+  return !markedEncoding(bytes) && !namesOtherCharset(contentType) && isUtf8(bytes);
+}
+
+export function namesOtherCharset(contentType: string): boolean {
+  return /charset\s*=\s*"?(?!utf-?8(?![\w:.-]))[\w:.-]/i.test(contentType);
+}

@@ -1,13 +1,14 @@
-import { isAscii, isUtf8 } from 'node:buffer';
+import { isAscii } from 'node:buffer';
 import type { Answer } from '../../call/call.js';
 import type { AggregationSettings } from '../../config/schema/aggregation.js';
 import type { HeaderMap } from '../../http/exchange.js';
+import { parseInTurns } from '../../json/long.js';
 import { MAX_NESTING, NestingError, parseScanned } from '../../json/text.js';
 import { BYTES_PER_TURN } from '../../json/turns.js';
 import { scanJson, scanJsonInTurns, type JsonFacts } from '../../json/validate.js';
 import type { Json } from '../../json/value.js';
 import type { MemoryAccount } from '../../overload/memory-pool.js';
-import { decodeBody } from '../../text/decode.js';
+import { decodeBody, isPlainUtf8, namesOtherCharset } from '../../text/decode.js';
 import { SPLICE_FROM_BYTES } from './merge-bytes.js';
 import { parsedBefore, rememberParsed } from './parsed-bodies.js';
 
@@ -66,7 +67,8 @@ export function partFrom(
   memory: MemoryAccount,
 ): Part | Promise<Part> {
   const { status, headers, body } = answer;
-  const known = isShared(answer, use) && status < 400 && !namesOtherCharset(headers) && parsedBefore(body);
+  const known =
+    isShared(answer, use) && status < 400 && !namesOtherCharset(typeOf(headers)) && parsedBefore(body);
   if (!known) return readPart(endpoint, answer, use, memory);
   const part = { endpoint, status, headers, body, isJson: true, value: known.value };
   return memory.reserve(known.bytes)?.then(() => part) ?? part;
@@ -87,7 +89,9 @@ function readPart(
     body.length > BYTES_PER_TURN
       ? scanJsonInTurns(body).then((facts) => scannedPart(endpoint, answer, body, facts, use, memory))
       : scannedPart(endpoint, answer, body, scanJson(body), use, memory);
-  return isPlainUtf8(answer) ? scan(answer.body) : toUtf8(answer, memory).then(scan);
+  return isPlainUtf8(answer.body, typeOf(answer.headers))
+    ? scan(answer.body)
+    : toUtf8(answer, memory).then(scan);
 }
 
 /** `body` is the answer's, in UTF-8. */
@@ -115,28 +119,26 @@ function scannedPart(
   const waiting = memory.reserve(
     isParsed ? facts.parsedBytes : isJson ? 2 * body.length : bytesToQuote(body),
   );
-  const parse = (): Part => {
-    const value = isParsed ? parseScanned(body.toString() || 'null', facts) : undefined;
+  const partWith = (value: Json | undefined): Part => {
     if (isJson && value !== undefined && body === answer.body && isShared(answer, use))
       rememberParsed(body, { value, bytes: facts.parsedBytes });
     return { endpoint, status, headers, body, isJson, value };
   };
+  const parse = (): Part | Promise<Part> =>
+    isParsed && body.length > BYTES_PER_TURN
+      ? parseInTurns(body, (text) => parseScanned(text, facts)).then(partWith)
+      : partWith(isParsed ? parseScanned(body.toString() || 'null', facts) : undefined);
   return waiting ? waiting.then(parse) : parse();
 }
 
-function isPlainUtf8({ headers, body }: Answer): boolean {
-  const hasMark = body[0] === 0xef && body[1] === 0xbb && body[2] === 0xbf;
-  return !hasMark && !namesOtherCharset(headers) && isUtf8(body);
-}
-
-function namesOtherCharset(headers: HeaderMap): boolean {
-  return /charset\s*=\s*"?(?!utf-?8(?![\w:.-]))[\w:.-]/i.test(String(headers['content-type'] ?? ''));
+function typeOf(headers: HeaderMap): string {
+  return String(headers['content-type'] ?? '');
 }
 
 async function toUtf8({ headers, body }: Answer, memory: MemoryAccount): Promise<Buffer> {
   // A byte may become a character of two bytes, and then three in UTF-8.
   await memory.reserve(5 * body.length);
-  const bytes = Buffer.from(decodeBody(body, String(headers['content-type'] ?? '')));
+  const bytes = Buffer.from(decodeBody(body, typeOf(headers)));
   memory.giveBack(5 * body.length - bytes.length);
   return bytes;
 }

@@ -2,6 +2,7 @@ import { restrictionsOf, strictestCacheControl } from '../../http/cache-control.
 import type { HeaderMap } from '../../http/exchange.js';
 import { HttpProblem } from '../../http/problem.js';
 import type { HttpResponse, OwnHeaders } from '../../http/response.js';
+import { stringifyInTurns } from '../../json/long.js';
 import { stringifyJson } from '../../json/text.js';
 import { isJsonText } from '../../json/validate.js';
 import type { Json } from '../../json/value.js';
@@ -11,6 +12,9 @@ import type { MergeRules } from './merge.js';
 import { isGood, isRequiredAndFailed, statusOf, textOf, type Part } from './part.js';
 import { reportOn } from './report.js';
 import { merge, type JsonBody, type Strategy } from './strategies.js';
+
+/** A request that is charged less than this has a response that is written in a millisecond or two. */
+const MAY_BE_LONG_BYTES = 2 * 2 ** 20;
 
 /** What a read of the merged API gives. Whoever gets one with a `stream` must read or discard it. */
 export interface Result extends HttpResponse {
@@ -56,7 +60,9 @@ export async function resultOf(
 
   if (takesValue && value !== undefined)
     return { status, headers: headersOf(fanOut), serviceHeaders: lone?.headersForChangedBody(), value };
-  const json = value === undefined ? await strategy.combine(parts, rules, memory) : stringifyJson(value);
+  let json: JsonBody;
+  if (value === undefined) json = await strategy.combine(parts, rules, memory);
+  else json = memory.bytes > MAY_BE_LONG_BYTES ? await stringifyInTurns(value) : stringifyJson(value);
   if (memory.refusal) throw memory.refusal as Error;
   if (!lone || !lonePart || !isGood(lonePart)) return jsonResult(status, headersOf(fanOut), json);
   const headers = headersOf(fanOut);

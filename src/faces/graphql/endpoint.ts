@@ -5,6 +5,7 @@ import type { Outbound } from '../../call/outbound.js';
 import type { RouteSettings } from '../../config/schema/route.js';
 import type { Exchange } from '../../http/exchange.js';
 import type { HttpResponse } from '../../http/response.js';
+import { stringifyInTurns } from '../../json/long.js';
 import type { Json } from '../../json/value.js';
 import type { Log } from '../../observe/log.js';
 import type { Scope } from '../../scope/scope.js';
@@ -33,6 +34,10 @@ export function createGraphqlEndpoint(
       return { ...prepared, contextValue: { run: new Run(scope, route, log, user) } };
     },
     execute: (args) => Promise.race([(args.contextValue as Context).run.budget.refusal, execute(args)]),
+    async onOperation({ raw: asked }, _args, result) {
+      asked.result = await stringifyInTurns(result);
+      return { data: null };
+    },
   });
 
   async function answer(exchange: Exchange, scope: Scope): Promise<HttpResponse | undefined> {

@@ -19,6 +19,7 @@ import { abandoned, type Budget } from './budget.js';
 import { RESERVED_PREFIX, type FieldSet, type Subgraph } from './member.js';
 import type { Subschema } from './node.js';
 import { omit } from './omit.js';
+import type { Pacer } from './pacer.js';
 import type { Context, Step } from './run.js';
 
 /** What a field with `@requires` is called in its service's subschema, so that only a look-up asks for it. */
@@ -33,15 +34,17 @@ interface Wanted {
 }
 
 /** Gathers the objects that come up together, and asks `_entities` for each distinct one. */
-const loadEntity = createMergedTypeResolver<Context>({
-  fieldName: '_entities',
-  argsFromKeys: (batch: readonly Wanted[]) => ({
-    representations: [...new Map(batch.map((it) => [it.text, it.representation])).values()],
-  }),
-  valuesFromResults: shareOut,
-  // A later mutation of the same request may change an object.
-  dataLoaderOptions: { cache: false },
-});
+function entityLoader({ scheduleBatch }: Pacer): MergedTypeResolver<Context> | undefined {
+  return createMergedTypeResolver<Context>({
+    fieldName: '_entities',
+    argsFromKeys: (batch: readonly Wanted[]) => ({
+      representations: [...new Map(batch.map((it) => [it.text, it.representation])).values()],
+    }),
+    valuesFromResults: shareOut,
+    // A later mutation of the same request may change an object.
+    dataLoaderOptions: { cache: false, batchScheduleFn: scheduleBatch },
+  });
+}
 
 /** Stitching writes into what it is given, so an object that is wanted several times is copied. */
 function shareOut(results: unknown, batch: readonly Wanted[]): unknown[] {
@@ -143,7 +146,7 @@ function entryPoint(
     .map(withAlias)
     .toSorted((one, other) => Number(Boolean(one.selectionSet)) - Number(Boolean(other.selectionSet)));
   const resolve: MergedTypeResolver<Context> = (object, context, info, subschema, selectionSet): unknown => {
-    const { budget } = context.run;
+    const { budget, pacer } = context.run;
     if (!budget.spend('entities', 1)) return abandoned();
     const row = object as Row;
     if (keyAliases.every((alias) => row[alias] === null)) return noteUnfetched(row, selectionSet);
@@ -152,7 +155,7 @@ function entryPoint(
     const { subschemaMap } = info.schema.extensions.stitchingInfo as StitchingInfo<Context>;
     const target = (owner && subschemaMap.get(owner)) ?? subschema;
     const asked = owner ? underPrivateNames(selectionSet) : selectionSet;
-    const entity: unknown = loadEntity?.(
+    const entity: unknown = entityLoader(pacer)?.(
       object,
       context,
       info,
@@ -161,7 +164,9 @@ function entryPoint(
       wanted,
       target.schema.getType(type) as GraphQLObjectType,
     );
-    return Promise.resolve(entity).then((found) => reworded(found) ?? noteUnfetched(row, selectionSet));
+    return Promise.resolve(entity).then((found) =>
+      pacer.inTurn(reworded(found) ?? noteUnfetched(row, selectionSet)),
+    );
   };
   return {
     selectionSet: print({ kind: Kind.SELECTION_SET, selections }),

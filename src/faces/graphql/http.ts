@@ -15,7 +15,7 @@ export interface Asked {
   readonly search: string;
   readonly body: string | null;
   /** A result that is JSON already. It is sent in place of the one that the handler writes. */
-  result?: string;
+  result?: string | Buffer;
 }
 
 /** Apollo Client takes this as the sign to send whole queries from then on. */

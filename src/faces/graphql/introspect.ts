@@ -41,7 +41,7 @@ const QUERY_LOCATIONS = new Set([
 /** Asks a service for its schema, and gives the part that the gateway can serve. Throws if it gives none. */
 export async function introspect(service: Service, caller: JsonCaller): Promise<ServiceSchema> {
   const ask = async (query: string): Promise<ExecutionResult> =>
-    readResult(await caller.post(service, { query }, { isReadOnly: true }));
+    readResult(await caller.post(service, { query }, { isReadOnly: true, marksNumbers: true }));
   let schema: GraphQLSchema | undefined;
   let refusal: Error | undefined;
   for (const query of QUERIES) {

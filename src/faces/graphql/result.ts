@@ -2,8 +2,7 @@ import { GraphQLError, type ExecutionResult } from 'graphql';
 import { z } from 'zod';
 import { HttpProblem } from '../../http/problem.js';
 import { isJsonObject, type JsonObject } from '../../json/value.js';
-import type { TextAnswer } from '../../call/json-caller.js';
-import { parseMarked } from '../../json/text.js';
+import type { JsonAnswer } from '../../call/json-caller.js';
 
 const object = z.custom<JsonObject>(isJsonObject);
 
@@ -21,13 +20,7 @@ const response = z.object({
 });
 
 /** What a service answered. Errors come with any status, so the body decides. */
-export function readResult({ status, text }: TextAnswer): ExecutionResult {
-  let body: unknown;
-  try {
-    body = parseMarked(text);
-  } catch {
-    // Reported below, without the parser's message, which quotes the body.
-  }
+export function readResult({ status, value: body }: JsonAnswer): ExecutionResult {
   const { data, errors } = response.safeParse(body).data ?? {};
   if (!data && !errors?.length) {
     throw new HttpProblem(502, `The service answered ${status} without a GraphQL response.`);

@@ -18,14 +18,16 @@ import type { Log } from '../../observe/log.js';
 import type { Scope } from '../../scope/scope.js';
 import { abandoned, Budget } from './budget.js';
 import type { Member } from './member.js';
+import { Pacer } from './pacer.js';
 import { readResult } from './result.js';
 
 const MAX_STEPS_IN_CALL = 100;
 
-/** Stitching writes into what it is given, so each of several equal steps reads its own copy from the text. */
-interface SharedResult {
+/** Stitching writes into what it is given, so each further step that is equal reads its own copy from the text. */
+interface SharedStep {
+  readonly result: Promise<ExecutionResult>;
+  hasCopies: boolean;
   text: string;
-  errors: ExecutionResult['errors'];
 }
 
 export type Step = ExecutionRequest<JsonObject, Context>;
@@ -39,6 +41,7 @@ export type Context = Record<'run', Run>;
  */
 export class Run {
   readonly budget: Budget;
+  readonly pacer = new Pacer(() => this.#isOver());
   /** Whom the schema's guards judge. */
   readonly user: User | undefined;
   readonly #scope: Scope;
@@ -46,7 +49,7 @@ export class Run {
   readonly #log: Log;
   readonly #caller: JsonCaller;
   readonly #batchers = new Map<Service, Executor>();
-  readonly #pending = new Map<string, Promise<SharedResult>>();
+  readonly #pending = new Map<string, SharedStep>();
 
   constructor(scope: Scope, route: RouteSettings, log: Log, user: User | undefined) {
     this.user = user;
@@ -69,26 +72,35 @@ export class Run {
     const key = JSON.stringify([service.name, print(document), request.variables]);
     if (!budget.spend('asked', key.length)) return abandoned();
     if (request.operationType === OperationTypeNode.MUTATION) return this.#send(service, request);
-    let pending = this.#pending.get(key);
-    const isCopy = pending !== undefined;
-    if (!pending) {
-      pending = this.#batch(service, request)
-        .then(({ data = null, errors }) => ({ text: JSON.stringify(data), errors }))
-        // Forgotten once answered, since a later mutation of this request may change the object.
-        .finally(() => this.#pending.delete(key));
-      this.#pending.set(key, pending);
-    }
-    const { text, errors } = await pending;
-    if (!(isCopy ? budget.spendOnCopy(text.length) : budget.spend('answered', text.length)))
-      return abandoned();
-    return { data: JSON.parse(text) as JsonObject | null, errors };
+    const pending = this.#pending.get(key);
+    if (!pending) return this.pacer.inTurn(await this.#share(key, this.#batch(service, request)));
+    pending.hasCopies = true;
+    const { errors } = await this.pacer.inTurn(await pending.result);
+    if (!budget.spendOnCopy(pending.text.length)) return abandoned();
+    return { data: JSON.parse(pending.text) as JsonObject | null, errors };
+  }
+
+  #share(key: string, asked: Promise<ExecutionResult>): Promise<ExecutionResult> {
+    const result = asked.then(({ data = null, errors }) => {
+      // Forgotten once answered, since a later mutation of this request may change the object.
+      this.#pending.delete(key);
+      if (step.hasCopies) step.text = JSON.stringify(data);
+      return { data, errors };
+    });
+    const step: SharedStep = { result, hasCopies: false, text: '' };
+    this.#pending.set(key, step);
+    return result;
   }
 
   async #batch(service: Service, request: Step): Promise<ExecutionResult> {
     let batcher = this.#batchers.get(service);
     if (!batcher) {
       const send = (merged: Step): Promise<ExecutionResult> => this.#send(service, merged);
-      batcher = createBatchingExecutor(send as Executor, { maxBatchSize: MAX_STEPS_IN_CALL, cache: false });
+      batcher = createBatchingExecutor(send as Executor, {
+        maxBatchSize: MAX_STEPS_IN_CALL,
+        cache: false,
+        batchScheduleFn: this.pacer.scheduleBatch,
+      });
       this.#batchers.set(service, batcher);
     }
     return (await batcher(request)) as ExecutionResult;
@@ -99,14 +111,14 @@ export class Run {
     try {
       const query = stripIgnoredCharacters(print(document));
       const isReadOnly = operationType === OperationTypeNode.QUERY;
-      return readResult(await this.#caller.post(service, { query, variables }, { isReadOnly }));
+      const answer = await this.#caller.post(
+        service,
+        { query, variables },
+        { isReadOnly, marksNumbers: true },
+      );
+      return this.budget.spend('answered', answer.length) ? readResult(answer) : await abandoned();
     } catch (error) {
-      const { refusal } = this.#scope.memory;
-      if (refusal) {
-        // The whole request gets a 503, or its client has left.
-        this.budget.stop(refusal.message);
-        return abandoned();
-      }
+      if (this.#isOver()) return abandoned();
       if (!this.#scope.isGivenUp(error)) {
         const fields = { id: this.#scope.caller.id, route: this.#routeName, service: service.name };
         this.#log.warn(fields, describeError(error));
@@ -115,5 +127,12 @@ export class Run {
       const extensions = { code: 'SERVICE_FAILED', service: service.name, status };
       return { errors: [new GraphQLError(message, { extensions })] };
     }
+  }
+
+  /** Whether a limit was passed, the whole request gets a 503, or its client has left. */
+  #isOver(): boolean {
+    const { refusal } = this.#scope.memory;
+    if (refusal) this.budget.stop(refusal.message);
+    return this.budget.isSpent;
   }
 }

@@ -4,10 +4,12 @@ import { pruneSchema, type Executor } from '@graphql-tools/utils';
 import {
   assertValidSchema,
   defaultFieldResolver,
+  getNamedType,
   getNullableType,
   GraphQLError,
   GraphQLList,
   GraphQLNonNull,
+  isCompositeType,
   isIntrospectionType,
   isListType,
   isNonNullType,
@@ -21,9 +23,11 @@ import { abandoned } from './budget.js';
 import { internalsOf, isStandIn, withEntities } from './entities.js';
 import { passes, refusalFor, skipRefused, type Guards } from './guards.js';
 import { stricterOf } from './inputs.js';
+import { putOffIfLong, PutOffList } from './long-lists.js';
 import { nodeTypes, RESERVED_PREFIX, type Member } from './member.js';
 import { nodeResolvers, type Subschema } from './node.js';
 import { omit } from './omit.js';
+import type { Pacer } from './pacer.js';
 import type { Context, Step } from './run.js';
 
 /** The id has an alias of its own, since a client may skip `id` or give that name to another field. */
@@ -88,12 +92,15 @@ export function stitch(members: readonly Member[], hidden: Iterable<string>, gua
 /** The first is the one that answers the member's root fields. */
 function toSubschemas(member: Member, guards: Guards): Subschema[] {
   const { service, schema, subgraph } = member;
-  const executor = (request: Step): unknown => {
-    const run = request.context?.run;
-    return run?.step(member, {
-      ...request,
-      document: skipRefused(request.document, schema, guards, run.user),
-    });
+  const executor = async (request: Step): Promise<unknown> => {
+    const { run } = request.context as Context;
+    const document = skipRefused(request.document, schema, guards, run.user);
+    const result = await run.step(member, { ...request, document });
+    // A root field's list is met before any resolver sees it. A look-up's result is not under this name.
+    const { info } = request;
+    if (info && !info.path.prev && isListOfObjects(info.returnType))
+      putOffIfLong(result.data?.[info.fieldName], run.pacer);
+    return result;
   };
   const subschema: Subschema = {
     name: service.name,
@@ -121,15 +128,25 @@ function wrapResolvers(schema: GraphQLSchema, guards: Guards): void {
     for (const field of Object.values(type.getFields())) {
       const { resolve = defaultFieldResolver } = field;
       const own = guards.get(`${type.name}.${field.name}`);
+      const hasRows = !isRoot && isListOfObjects(field.type);
       field.resolve = (source, args: Arguments, context: Context, info) => {
-        const { user, budget } = context.run;
+        const { user, budget, pacer } = context.run;
         if (own && !passes(user, own))
           return budget.spendOnCopy(REFUSAL_SIZE) ? refusalFor(user) : abandoned();
         if (!isRoot) checkNotDropped(source as object, String(info.path.key));
-        return repair(resolve(source, isRoot ? withoutDefaults(args, info) : args, context, info), info);
+        if (hasRows) putOffIfLong((source as Arguments)[info.path.key], pacer);
+        return repair(
+          resolve(source, isRoot ? withoutDefaults(args, info) : args, context, info),
+          info,
+          pacer,
+        );
       };
     }
   }
+}
+
+function isListOfObjects(type: GraphQLOutputType): boolean {
+  return isListType(getNullableType(type)) && isCompositeType(getNamedType(type));
 }
 
 /** Stitching drops a joined field that is called `constructor`, `prototype` or `__proto__`. */
@@ -145,12 +162,15 @@ function withoutDefaults(args: Arguments, { fieldNodes }: GraphQLResolveInfo): A
 }
 
 /** Stitching leaves list positions out of the path of an error from a look-up. This puts them back. */
-function repair(value: unknown, info: GraphQLResolveInfo): unknown {
+function repair(value: unknown, info: GraphQLResolveInfo, pacer: Pacer): unknown {
+  if (typeof value !== 'object') return value;
+  if (value instanceof PutOffList)
+    return pacer.spread(value.items, (item) => repair(value.map(item), info, pacer));
   if (value instanceof Promise) {
-    const repairLater = (settled: unknown): unknown => repair(settled, info);
+    const repairLater = (settled: unknown): unknown => repair(settled, info, pacer);
     return value.then(repairLater, repairLater);
   }
-  if (Array.isArray(value)) return value.map((item) => repair(item, info));
+  if (Array.isArray(value)) return value.map((item) => repair(item, info, pacer));
   if (!(value instanceof GraphQLError) || !value.path) return value;
   const here = responsePathAsArray(info.path);
   const keyPositions = value.path.flatMap((step, index) => (typeof step === 'string' ? index : []));

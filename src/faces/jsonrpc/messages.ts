@@ -3,7 +3,7 @@ import { HttpProblem } from '../../http/problem.js';
 import { NestingError, parseJson, stringifyJson } from '../../json/text.js';
 import { ExactNumber, isJsonObject, type Json } from '../../json/value.js';
 import { decodeBody } from '../../text/decode.js';
-import type { TextAnswer } from '../../call/json-caller.js';
+import type { JsonAnswer } from '../../call/json-caller.js';
 import type { JsonRpcCall } from './extensions.js';
 
 const MAX_BATCH_LENGTH = 100;
@@ -71,13 +71,7 @@ export function writeResponse(id: JsonRpcCall['id'], outcome: Outcome): string {
 }
 
 /** What a service answered. Many send errors with a status of 4xx or 5xx, so the body decides. */
-export function readOutcome({ status, text }: TextAnswer): Outcome {
-  let response: Json = null;
-  try {
-    response = parseJson(text);
-  } catch {
-    // Reported below, without the parser's message, which quotes the body.
-  }
+export function readOutcome({ status, value: response }: JsonAnswer): Outcome {
   if (isJsonObject(response)) {
     const { error, result } = response;
     if (isJsonObject(error) && Number.isInteger(error.code) && typeof error.message === 'string')

@@ -100,18 +100,24 @@ export class QueryExecutor {
     else results.push(...(await Promise.all(roots.map(async (root) => fetch(root)))));
 
     const writer = new ResultWriter(maxLength);
-    const fields = roots.map(({ wanted, operation: offered }, at) => {
-      const result = results[at];
-      const start = wanted.opening;
-      if (result instanceof GraphQLError) return start + writer.refuse(wanted, result);
-      try {
-        if (result && offered) return start + writer.root(wanted, offered, result);
-      } catch (error) {
-        return start + writer.refuse(wanted, asGraphqlError(error));
+    const fields: string[] = [];
+    for (const { wanted, operation: offered } of roots) {
+      const result = results[fields.length];
+      let json: string;
+      if (result instanceof GraphQLError) json = writer.refuse(wanted, result);
+      else if (result && offered) {
+        try {
+          const written = writer.root(wanted, offered, result);
+          json = typeof written === 'string' ? written : await written;
+        } catch (error) {
+          json = writer.refuse(wanted, asGraphqlError(error));
+        }
+      } else {
+        const selectionSet = { kind: Kind.SELECTION_SET, selections: wanted.nodes } as const;
+        json = this.#introspect(document, { ...operation, selectionSet }, asked.variables);
       }
-      const selectionSet = { kind: Kind.SELECTION_SET, selections: wanted.nodes } as const;
-      return start + this.#introspect(document, { ...operation, selectionSet }, asked.variables);
-    });
+      fields.push(wanted.opening + json);
+    }
     return writer.response(fields);
   }
 

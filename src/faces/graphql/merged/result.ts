@@ -2,6 +2,7 @@ import { GraphQLBoolean, GraphQLError, GraphQLString, type GraphQLScalarType } f
 import { describeFailure, type Failure } from '../../../engine/run/report.js';
 import { valueAt } from '../../../engine/run/sender.js';
 import { stringifyJson } from '../../../json/text.js';
+import { BYTES_PER_TURN, nextTurn } from '../../../json/turns.js';
 import { ExactNumber, isJsonObject, ownValue, type Json, type JsonObject } from '../../../json/value.js';
 import type { InnerResult } from '../../inner-requests.js';
 import { overLimit } from '../limits.js';
@@ -12,6 +13,8 @@ import { FLOAT, JSON_SCALAR } from './scalars.js';
 const MAX_ERRORS = 100;
 /** Of a service's own error, which goes along in `extensions`. */
 const MAX_ERROR_LENGTH = 16_384;
+/** Stands for the rest of a list until a later turn writes that. JSON has this character only as an escape. */
+const GAP = '\0';
 
 /**
  * Cuts the engine's results to a query, and writes them as JSON. The data is all there by now, so graphql-js's
@@ -22,6 +25,9 @@ export class ResultWriter {
   readonly #path: (string | number)[] = [];
   readonly #maxLength: number;
   #length = 0;
+  #pauseAt = BYTES_PER_TURN;
+  /** What fills the gaps in the text that was written last. */
+  #gaps: (() => string)[] = [];
   /** Those of the root field that is being written, and those of them that have an error by now. */
   #failures: readonly Failure[] = [];
   readonly #reported = new Set<Failure>();
@@ -42,12 +48,16 @@ export class ResultWriter {
     return 'null';
   }
 
-  /** A root field's value. Throws a GraphQLError once the response is too long. */
-  root(wanted: Wanted, operation: Offered, result: InnerResult): string {
+  /**
+   * A root field's value. A long one is a promise, which must settle before the next call.
+   * Throws a GraphQLError once the response is too long.
+   */
+  root(wanted: Wanted, operation: Offered, result: InnerResult): string | Promise<string> {
     const { status, value, text } = result;
     if (status >= 300) return this.refuse(wanted, errorOf(result, operation));
     if (operation.result === 'nothing') return 'true';
     this.#failures = result.failures;
+    this.#gaps = [];
     this.#path.splice(0, Infinity, wanted.label);
     const isText = operation.result === 'text' && value !== undefined;
     const nothing =
@@ -57,8 +67,30 @@ export class ResultWriter {
       wanted,
       wanted.depth,
     );
+    if (this.#gaps.length === 0) return this.#finish(json, wanted);
+    return this.#fillGaps(json).then((whole) => this.#finish(whole, wanted));
+  }
+
+  #finish(json: string, wanted: Wanted): string {
+    this.#path.length = 1;
     for (const failure of this.#failures) if (!this.#reported.has(failure)) this.#fail(failure, wanted, true);
     return json;
+  }
+
+  async #fillGaps(json: string): Promise<string> {
+    const gaps = this.#gaps.splice(0);
+    let whole = '';
+    for (const [index, text] of json.split(GAP).entries()) {
+      whole += text;
+      const fill = gaps[index];
+      if (!fill) break;
+      if (this.#length > this.#pauseAt) {
+        await nextTurn();
+        this.#pauseAt = this.#length + BYTES_PER_TURN;
+      }
+      whole += await this.#fillGaps(fill());
+    }
+    return whole;
   }
 
   #value(value: Json, wanted: Wanted, depth: number): string {
@@ -70,18 +102,32 @@ export class ResultWriter {
   }
 
   #list(items: readonly Json[], wanted: Wanted, depth: number): string {
+    this.#count(5 * items.length);
+    return `[${this.#items(items, 0, wanted, depth)}]`;
+  }
+
+  #items(items: readonly Json[], from: number, wanted: Wanted, depth: number): string {
     const last = this.#path.push(0) - 1;
     const mayFail = this.#failures.length > 0 && wanted.link !== undefined;
-    let json = '[';
-    for (let at = 0; at < items.length; at++) {
+    let json = '';
+    let at = from;
+    for (; at < items.length && this.#length <= this.#pauseAt; at++) {
       const item = items[at] as Json;
       this.#path[last] = at;
       if (at > 0) json += ',';
       json += (mayFail && item === null && this.#blame(wanted)) || this.#value(item, wanted, depth - 1);
     }
     this.#path.pop();
-    this.#count(5 * items.length);
-    return `${json}]`;
+    return at < items.length ? json + this.#leaveGap(items, at, wanted, depth) : json;
+  }
+
+  #leaveGap(items: readonly Json[], from: number, wanted: Wanted, depth: number): string {
+    const path = [...this.#path];
+    this.#gaps.push(() => {
+      this.#path.splice(0, Infinity, ...path);
+      return this.#items(items, from, wanted, depth);
+    });
+    return GAP;
   }
 
   #object(object: JsonObject, wanted: Wanted, children: readonly Wanted[]): string {
