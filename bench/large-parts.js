@@ -2,9 +2,10 @@
 import { runToExit } from './rig/command.js';
 import { figure, markdownTable, median, verdict } from './rig/figures.js';
 import { startGateway } from './rig/gateway.js';
+import { get, longestWait } from './rig/longest-wait.js';
 import { cpuSeconds } from './rig/proc.js';
 import { Rig } from './rig/rig.js';
-import { download, partsRoute, ROW_COUNT, startRowService } from './soak/memory-rig.js';
+import { partsRoute, ROW_COUNT, startRowService } from './soak/memory-rig.js';
 
 const ROWS_PER_MB = ROW_COUNT / 4;
 const LARGE_MB = 5;
@@ -20,31 +21,12 @@ async function startFor(rig, megabytes) {
   return startGateway(rig, `gateway-${megabytes}`, { routes: [partsRoute(service, ['a', 'b', 'c']), plain] });
 }
 
-async function get(url) {
-  const { status, error } = await download(url);
-  if (status !== 200) throw new Error(`${url} gave ${error ?? status}`);
-}
-
 async function cpuMsEach(gateway, strategy, count) {
   const url = `${gateway.url}/parts/rows?aggregator_strategy=${strategy}`;
   for (let sent = 0; sent < count / 3; sent++) await get(url);
   const before = cpuSeconds(gateway.pid);
   for (let sent = 0; sent < count; sent++) await get(url);
   return ((cpuSeconds(gateway.pid) - before) * 1000) / count;
-}
-
-/** The longest that one of a row of small requests takes during one merge. */
-async function longestWait({ url }) {
-  const merge = { isDone: false };
-  const merged = get(`${url}/parts/rows?aggregator_strategy=merge`).finally(() => (merge.isDone = true));
-  let longest = 0;
-  while (!merge.isDone) {
-    const sentAt = performance.now();
-    await get(`${url}/plain/x`);
-    longest = Math.max(longest, performance.now() - sentAt);
-  }
-  await merged;
-  return longest;
 }
 
 await runToExit(async () => {
@@ -60,7 +42,10 @@ await runToExit(async () => {
     rows.push([`CPU for parts of 5 MB against 0.5 MB, ${strategy}`, seen, 'at most 11 x', more / less <= 11]);
   }
   const waits = [];
-  for (let round = 0; round < ROUNDS; round++) waits.push(await longestWait(large));
+  for (let round = 0; round < ROUNDS; round++)
+    waits.push(
+      await longestWait(`${large.url}/plain/x`, `${large.url}/parts/rows?aggregator_strategy=merge`),
+    );
   const seen = `${figure(median(waits), 1)} ms (worst ${figure(Math.max(...waits), 1)})`;
   rows.push(['Longest wait beside a merge of 3 x 5 MB, median', seen, 'at most 50 ms', median(waits) <= 50]);
   const cells = rows.map((row) => row.with(3, verdict(row[3])));

@@ -8,8 +8,9 @@ import { shortDescriptors } from './descriptors.js';
 import { earlyAnswers, idleConnections } from './gunicorn.js';
 import { hungEndpoint } from './hung-endpoint.js';
 import { aborts } from './leaks.js';
-import { joinConnections, largeAnswers, stalledReaders } from './memory-load.js';
+import { joinConnections, stalledReaders } from './memory-load.js';
 import { longStreams, sickWorkers, stalledLogReader } from './memory-observing.js';
+import { mixedClients } from './mixed-clients.js';
 import { redisRestart } from './redis-restart.js';
 import { lostDocuments, retiredPolling } from './reloading.js';
 import { rollingRestart } from './rolling-restart.js';
@@ -53,7 +54,7 @@ const STAGES = [
     isSideBySide: true,
     faults: { early: earlyAnswers, descriptors: shortDescriptors, rolling: rollingRestart },
   },
-  { faults: { memory: largeAnswers } },
+  { faults: { memory: mixedClients } },
   { faults: { joins: joinConnections } },
   {
     isSideBySide: true,
@@ -68,7 +69,7 @@ const options = program
   .description('Puts the built gateway through faults under load. Exits with 1 on any miss.')
   .option('--only <faults>', `comma-separated, from: ${NAMES.join(', ')}`, someOf(NAMES), NAMES)
   .option('--seconds <count>', 'steady load around reload, hang, redis, drain and kill', positiveInteger, 8)
-  .option('--memory-seconds <count>', 'load of large answers in memory', positiveInteger, 60)
+  .option('--memory-seconds <count>', 'each of the two loads in memory', positiveInteger, 60)
   .option('--aborts <count>', 'requests to cut off', positiveInteger, 10_000)
   .parse()
   .opts();
@@ -76,7 +77,7 @@ const options = program
 /** A fault that throws or outstays its time is a miss, and the findings so far are still printed. */
 async function findingsOf([name, fault], rig) {
   progress(`Running ${name}`);
-  const limit = Math.max(options.seconds, options.memorySeconds) + GRACE_SECONDS;
+  const limit = Math.max(options.seconds, 2 * options.memorySeconds) + GRACE_SECONDS;
   const findings = await new Promise((resolve, reject) => {
     setTimeout(reject, limit * 1000, new Error(`still running after ${limit} s`));
     fault(rig, options).then(resolve, reject);

@@ -52,11 +52,13 @@ export function joiningRoute(path, index, joined, get) {
   };
 }
 
+export const isShed = ({ status, headers }) => status === 503 && headers['retry-after'] !== undefined;
+
 /**
  * Reads a response without keeping it. `stall` is awaited before the body is read. Resolves to the status,
  * the headers and a checksum, or to `error` if the connection broke.
  */
-export function download(url, { stall, bytesPerSecond } = {}) {
+export function download(url, { stall, bytesPerSecond, signal } = {}) {
   return new Promise((resolve) => {
     const fail = (error) => resolve({ error: error.code ?? error.message });
     const read = async (response) => {
@@ -69,7 +71,7 @@ export function download(url, { stall, bytesPerSecond } = {}) {
       }
       resolve({ status: response.statusCode, headers: response.headers, checksum });
     };
-    request(url, { agent: false }, (response) => void read(response).catch(fail))
+    request(url, { agent: false, signal }, (response) => void read(response).catch(fail))
       .on('error', fail)
       .end();
   });
