@@ -17,7 +17,9 @@ export const OFFLINE = [
  * `errors` gathers uncaught exceptions and breaches of a page's Content-Security-Policy.
  */
 export async function startBrowser(options: BrowserContextOptions = {}) {
-  const browser = await chromium.launch({ executablePath: locate('chromium'), args: OFFLINE });
+  // Chromium's headless shell has no toolbars to draw, and takes less than half the time.
+  const executablePath = locate('chromium-headless-shell') ?? locate('chromium');
+  const browser = await chromium.launch({ executablePath, args: OFFLINE });
   onTestFinished(() => browser.close());
   const context = await browser.newContext(options);
   const errors: string[] = [];
