@@ -11,12 +11,11 @@ import { createCertificate } from '../support/certificate.js';
 import { send } from '../support/client.js';
 import { folderWith } from '../support/command.js';
 import { describeWith } from '../support/needs.js';
-import { service, SESSION_KEY, startGateway } from '../support/servers.js';
+import { freePort, service, SESSION_KEY, startGateway } from '../support/servers.js';
 import {
   at,
   certificateAt,
   launchWith,
-  newPort,
   PEBBLE,
   serverFor,
   SOON,
@@ -55,8 +54,8 @@ describeWith(PEBBLE, 'acme', () => {
     async (type) => {
       const [pebble, site] = [await startPebble(), await service()];
       // The authority reaches only the port of this challenge.
-      const port = type === 'http-01' ? await newPort() : pebble.tlsPort;
-      const httpPort = type === 'http-01' ? pebble.httpPort : await newPort();
+      const port = type === 'http-01' ? await freePort() : pebble.tlsPort;
+      const httpPort = type === 'http-01' ? pebble.httpPort : await freePort();
       const store = folderWith();
       const configFor = (hosts: string) => `server:
   listen: ${at(port)}
@@ -120,14 +119,14 @@ routes:
     const config = { server: serverFor(pebble), routes: siteAt('a.test'), logging: { in_json: true } };
     const { gateway, port, logText } = await startGateway(config);
     await untilServed(pebble, port, 'a.test');
-    const acme = { ...pebble.acme, directory: `https://${at(await newPort())}/dir` };
+    const acme = { ...pebble.acme, directory: `https://${at(await freePort())}/dir` };
     await gateway.reload({ ...config, server: { ...config.server, acme } });
     await expect.poll(logText, SOON).toContain('no new certificate for a.test');
     await certificateAt(port, 'a.test', pebble.root);
   });
 
   it('lets tls_pem win, and shows the end of each certificate', async () => {
-    const [pebble, adminPort] = [await startPebble(), await newPort()];
+    const [pebble, adminPort] = [await startPebble(), await freePort()];
     const own = await createCertificate('own.test', { names: ['own.test'], keyType: 'rsa' });
     const { port } = await startGateway({
       server: serverFor(pebble, {

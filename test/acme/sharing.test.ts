@@ -4,12 +4,11 @@ import { expect, it, vi } from 'vitest';
 import { open } from '../support/client.js';
 import { describeWith } from '../support/needs.js';
 import { startRedis } from '../support/redis.js';
-import { service } from '../support/servers.js';
+import { freePort, service } from '../support/servers.js';
 import {
   at,
   certificateAt,
   launchWith,
-  newPort,
   PEBBLE,
   preparePebble,
   serverFor,
@@ -64,7 +63,7 @@ async function twoWorkersOnDisk() {
 
 async function twoReplicasOnRedis() {
   const [pebble, redis] = [await startPebble({ seconds: 60 }), await startRedis()];
-  const ports = [await newPort(), await newPort()];
+  const ports = [await freePort(), await freePort()];
   await startBalancer(pebble.tlsPort, ports);
   await renewUnderLoad(
     pebble,
@@ -79,9 +78,9 @@ async function killedInAnOrderThenRestarted() {
   const routes = [{ name: 'site', hosts: ['a.test'], upstream: 'http://127.0.0.1:1' }];
   const replica = (port: number) =>
     launchWith({ server: serverFor(pebble, { listen: at(port), store: redis.url }), routes });
-  const doomed = await replica(await newPort());
+  const doomed = await replica(await freePort());
   await expect.poll(() => balancer.connections, SOON).toBeGreaterThan(0);
-  const port = await newPort();
+  const port = await freePort();
   const survivor = await replica(port);
   expect(pebble.orders()).toBe(1);
   doomed.child.kill('SIGKILL');

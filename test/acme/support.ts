@@ -15,21 +15,13 @@ export const PEBBLE = ['pebble', 'pebble-challtestsrv'];
 export const SOON = { timeout: 60_000, interval: 100 };
 export const at = (port: number) => `127.0.0.1:${port}`;
 
-const taken = new Set<number>();
-
-/** Many ports are picked here before anything listens on them, so none may be given twice. */
-export async function newPort(): Promise<number> {
-  const port = await freePort();
-  return taken.has(port) ? newPort() : (taken.add(port), port);
-}
-
 /**
  * Pebble on loopback, with a DNS server that points every name at 127.0.0.1. It validates on `tlsPort` and `httpPort`.
  * `acme` is the config block for it.
  */
 export async function preparePebble({ seconds = 3600, reusesProofs = false } = {}) {
   const [port, adminPort, dnsPort, dnsAdminPort, tlsPort, httpPort] = await Promise.all(
-    Array.from({ length: 6 }, newPort),
+    Array.from({ length: 6 }, freePort),
   );
   const { cert, key } = await createCertificate();
   const folder = folderWith({ 'cert.pem': cert, 'key.pem': key });

@@ -1,3 +1,4 @@
+import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import {
   createServer,
@@ -7,9 +8,9 @@ import {
   type ServerResponse,
 } from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
-import { buffer } from 'node:stream/consumers';
 import { onTestFinished } from 'vitest';
 import { createGateway } from '../../src/index.js';
+import { bytesOf } from './client.js';
 import { addHttp2Entrance } from './http2.js';
 
 // Everything started here listens on loopback, and is closed when the running test ends.
@@ -49,7 +50,7 @@ export async function service(
 ) {
   const calls: Seen[] = [];
   const started = await serve(async (request, response) => {
-    const body = await buffer(request).catch(() => undefined);
+    const body = await bytesOf(request).catch(() => undefined);
     if (!body) return;
     const seen = { method: request.method!, url: request.url!, headers: request.headers, body };
     calls.push(seen);
@@ -61,11 +62,21 @@ export async function service(
   return { ...started, calls };
 }
 
-/** A port on which nothing listens just now. */
-export async function freePort() {
+// Each worker has its own ports, below those that the system hands out, so no other test takes one before it is used.
+const PORTS_PER_WORKER = 700;
+const FIRST_PORT = 20_000 + (Number(process.env.VITEST_POOL_ID) % 16) * PORTS_PER_WORKER;
+let portsTried = randomInt(PORTS_PER_WORKER);
+
+/** A port on which nothing listens, and which was not given lately. */
+export async function freePort(): Promise<number> {
+  const port = FIRST_PORT + (portsTried++ % PORTS_PER_WORKER);
   const server = createServer();
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  const { port } = server.address() as AddressInfo;
+  try {
+    await once(server.listen(port, '127.0.0.1'), 'listening');
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === 'EADDRINUSE') return freePort();
+    throw error;
+  }
   await new Promise((resolve) => server.close(resolve));
   return port;
 }
