@@ -1,6 +1,6 @@
 import { hashSync } from 'bcryptjs';
 import { describe, expect, it, vi } from 'vitest';
-import { matchesBcrypt } from '../../src/auth/password/bcrypt.js';
+import * as bcrypt from '../../src/auth/password/bcrypt.js';
 import { Throttle } from '../../src/auth/password/throttle.js';
 import { Refusal } from '../../src/auth/refusal.js';
 import { Semaphore } from '../../src/auth/semaphore.js';
@@ -18,8 +18,6 @@ import {
   startTokenEndpoint,
   times,
 } from './setup.js';
-
-vi.mock('../../src/auth/password/bcrypt.js', { spy: true });
 
 const tally = (statuses: number[], status: number) => statuses.filter((given) => given === status).length;
 
@@ -45,7 +43,7 @@ describe('Basic for basic_auth users', () => {
     const { status } = await startGuarded({
       basic_auth: [{ ...ALICE, password: hashSync(ALICE.password, 4) }],
     });
-    vi.mocked(matchesBcrypt).mockClear();
+    const matchesBcrypt = vi.spyOn(bcrypt, 'matchesBcrypt');
     expect(tally(await times(40, () => status('/', RIGHT)), 200)).toBe(40);
     expect(await status('/', RIGHT)).toBe(200);
     expect(matchesBcrypt).toHaveBeenCalledTimes(1);
