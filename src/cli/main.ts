@@ -68,6 +68,10 @@ program
   )
   .option('--port <port>', 'the port for --services (default: $PORT, else 8000)', parsePort)
   .option('--host <host>', 'the address for --services (default: 127.0.0.1)')
+  .option(
+    '--result-file <file>',
+    'write "applied" here once listening, and "applied" or "refused" after a reload',
+  )
   .action(async (options: StartOptions) =>
     (await import('./start.js')).startCommand({ ...options, ...program.opts<{ env?: string }>() }),
   );

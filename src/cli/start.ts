@@ -1,3 +1,4 @@
+import { writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { parseConfig, type ParsedConfig } from '../config/parse.js';
 import { readConfig } from '../config/read.js';
@@ -12,6 +13,7 @@ export interface StartOptions {
   services?: string;
   port?: number;
   host?: string;
+  resultFile?: string;
 }
 
 async function configFor({ config, services, host, port }: StartOptions): Promise<ParsedConfig> {
@@ -33,7 +35,7 @@ export async function startCommand(options: StartOptions): Promise<void> {
   }
   const { workers } = parsed.settings.server;
   const count = workers === 'auto' ? availableParallelism() : workers;
-  if (count === 1) return serveAlone(parsed, read);
+  if (count === 1) return serveAlone(parsed, read, options.resultFile);
   const { Supervisor } = await import('../server/workers/supervisor.js');
   const supervisor = new Supervisor(parsed);
   await run(
@@ -44,11 +46,16 @@ export async function startCommand(options: StartOptions): Promise<void> {
       close: () => supervisor.close(),
     },
     () => supervisor.start(count),
+    options.resultFile,
   );
 }
 
 /** Serves a config in this process. SIGHUP gets the next one from `read`. */
-async function serveAlone(parsed: ParsedConfig, read: () => Promise<ParsedConfig>): Promise<void> {
+async function serveAlone(
+  parsed: ParsedConfig,
+  read: () => Promise<ParsedConfig>,
+  resultFile?: string,
+): Promise<void> {
   tuneEngine();
   const { assemble } = await import('../server/assemble.js');
   const { lifecycle, runtime } = await assemble(parsed);
@@ -60,13 +67,25 @@ async function serveAlone(parsed: ParsedConfig, read: () => Promise<ParsedConfig
       close: () => lifecycle.close(),
     },
     () => lifecycle.start(),
+    resultFile,
   );
 }
 
-async function run(running: Running, listen: () => Promise<unknown>): Promise<void> {
-  obeySignals(running);
+/** A signal has no answer, so a service manager learns from this file what became of the config. */
+function writeResult(file: string | undefined, result: 'applied' | 'refused'): void {
+  if (file === undefined) return;
+  try {
+    writeFileSync(file, `${result}\n`);
+  } catch (error) {
+    throw new Error('--result-file must be in a folder that the gateway can write to', { cause: error });
+  }
+}
+
+async function run(running: Running, listen: () => Promise<unknown>, resultFile?: string): Promise<void> {
+  obeySignals(running, resultFile);
   try {
     await listen();
+    writeResult(resultFile, 'applied');
   } catch (error) {
     await running.close();
     throw error;
@@ -81,7 +100,7 @@ export interface Running {
 }
 
 /** SIGHUP reloads. SIGTERM and SIGINT drain, and the process then ends by itself with 0. */
-function obeySignals(running: Running): void {
+function obeySignals(running: Running, resultFile?: string): void {
   const { log } = running;
   let reloads = Promise.resolve();
   let isClosing = false;
@@ -89,11 +108,16 @@ function obeySignals(running: Running): void {
     if (isClosing) return;
     reloads = reloads
       .then(() => running.reload?.())
-      .catch((error: unknown) => {
-        running.onReloadFailure?.();
-        for (const line of describeError(error).split('\n'))
-          log.error(`reload refused, the old config stays: ${line}`);
-      });
+      .then(
+        () => writeResult(resultFile, 'applied'),
+        (error: unknown) => {
+          running.onReloadFailure?.();
+          for (const line of describeError(error).split('\n'))
+            log.error(`reload refused, the old config stays: ${line}`);
+          writeResult(resultFile, 'refused');
+        },
+      )
+      .catch((error: unknown) => log.error(describeError(error)));
   });
   const drain = (signal: string): void => {
     if (isClosing) return;

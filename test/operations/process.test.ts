@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { Agent } from 'node:http';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -52,6 +52,31 @@ describe.each([1, 2])('with %i worker(s)', (workers) => {
       'new',
     ]);
     await expect.poll(() => old.sockets.size).toBe(0);
+  });
+
+  it('--result-file tells when the gateway listens, and what became of each reload', async () => {
+    const [old, next] = [await service(() => 'old'), await service(() => 'new')];
+    const [cwd, listen] = [folderWith(), `127.0.0.1:${await freePort()}`];
+    const file = join(cwd, 'result');
+    function write(upstream: string, store = 'memory') {
+      const config = { server: { listen, workers, store }, routes: [{ name: 'site', upstream }] };
+      writeFileSync(join(cwd, 'config.yml'), JSON.stringify(config));
+      rmSync(file, { force: true });
+    }
+    async function expectResult(result: string, text: string) {
+      await expect.poll(() => readFileSync(file, 'utf8'), { timeout: 20_000 }).toBe(`${result}\n`);
+      expect((await send(`http://${listen}`)).text).toBe(text);
+    }
+    write(old.url);
+    const { child } = launch(['--result-file', file], { cwd });
+    await expectResult('applied', 'old');
+    // This file is valid, so only the running gateway can tell that it needs a restart.
+    write(next.url, `file:${cwd}/store`);
+    child.kill('SIGHUP');
+    await expectResult('refused', 'old');
+    write(next.url);
+    child.kill('SIGHUP');
+    await expectResult('applied', 'new');
   });
 
   it('shutdown_delay keeps taking connections while /readyz is 503', async () => {
