@@ -80,6 +80,8 @@ export class Poller {
 export class Pollers {
   readonly #running = new Map<Poller, Handover<unknown> | undefined>();
   readonly #inherited = new Map<string, unknown>();
+  /** Stopped jobs are dropped whenever the number of jobs has doubled. */
+  #sweepAt = 0;
   #isStopped = false;
 
   constructor(previous?: Pollers) {
@@ -104,7 +106,10 @@ export class Pollers {
     if (inherited !== undefined) handover?.restore(inherited as Value);
     const poller = new Poller(job, inherited !== undefined);
     // The jobs of instances come and go with DNS.
-    for (const other of this.#running.keys()) if (other.isStopped) this.#running.delete(other);
+    if (this.#running.size >= this.#sweepAt) {
+      for (const other of this.#running.keys()) if (other.isStopped) this.#running.delete(other);
+      this.#sweepAt = 2 * this.#running.size;
+    }
     this.#running.set(poller, handover);
     if (this.#isStopped) poller.stop();
     return poller;

@@ -1,3 +1,5 @@
+import { execFile } from 'node:child_process';
+import { promisify } from 'node:util';
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { hashSync } from 'bcryptjs';
@@ -112,4 +114,10 @@ it('keeps its thread from one password check to the next', async () => {
   for (const { username } of users)
     expect((await send(url, { headers: basic(username, username) })).status).toBe(200);
   expect(started).toBe(1);
+});
+
+it('does no work in a reload that grows with the square of the number of routes', async () => {
+  const { stdout } = await promisify(execFile)(process.execPath, ['test/overload/count-reload.js']);
+  const { counted, quadratic } = JSON.parse(stdout);
+  expect([counted > 1000, quadratic]).toEqual([true, []]);
 });

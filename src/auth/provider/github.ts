@@ -3,6 +3,7 @@ import type { WebClient } from '../../call/web-client.js';
 import type { ProviderSettings } from '../../config/schema/auth.js';
 import { identityOf, type Verified } from '../identity.js';
 import { scopesIn, usernameIn, whyNameless } from '../jwt/claims.js';
+import { perConfig } from '../per-config.js';
 import { foldAscii } from '../policy/matching.js';
 import { ProviderFailure, Refusal } from '../refusal.js';
 import { Semaphore } from '../semaphore.js';
@@ -37,6 +38,11 @@ export interface GithubProviderParts {
   web: WebClient;
 }
 
+const foldGroups = perConfig((groups: readonly string[]) => {
+  const folded = new Set(groups.map(foldAscii).toSorted());
+  return { folded, digest: stampOf(...folded) };
+});
+
 /** GitHub, which has no OpenID Connect for people. Its token opens the user's GitHub account, so it is not kept. */
 export class GithubProvider implements Provider {
   readonly settings: ProviderSettings;
@@ -52,8 +58,9 @@ export class GithubProvider implements Provider {
     this.#web = web;
     this.#site = (settings.endpoint ?? 'https://github.com').replace(/(\/api\/v3)?\/*$/, '');
     this.#stamp = stampOf('github', this.#site, settings.client_id);
-    this.#namedGroups = new Set(namedGroups.map(foldAscii).toSorted());
-    this.#groupsDigest = stampOf(...this.#namedGroups);
+    const { folded, digest } = foldGroups(namedGroups);
+    this.#namedGroups = folded;
+    this.#groupsDigest = digest;
   }
 
   signInUrl({ state, verifier, redirectUri }: Flow, asAnother: boolean): Promise<string> {

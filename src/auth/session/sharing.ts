@@ -21,9 +21,13 @@ export function sharersOf(
   return routesByLogin(routes).get(sessionScopeOf(route, auth).name) ?? [];
 }
 
+/** Infinity if none of the routes has personal tokens. */
+const shortestTokenTtlOf = perConfig((routes) =>
+  Math.min(...routes.flatMap(({ auth }) => (auth?.personal_tokens ? auth.personal_token_ttl : []))),
+);
+
 /** A personal token counts where its owner's session would, so one route turns tokens on for all that share it. */
 export function withSharedTokens(auth: AuthSettings, sharers: readonly RouteSettings[]): AuthSettings {
-  const lifetimes = sharers.flatMap((it) => (it.auth?.personal_tokens ? it.auth.personal_token_ttl : []));
-  if (lifetimes.length === 0) return auth;
-  return { ...auth, personal_tokens: true, personal_token_ttl: Math.min(...lifetimes) };
+  const ttl = shortestTokenTtlOf(sharers);
+  return ttl === Infinity ? auth : { ...auth, personal_tokens: true, personal_token_ttl: ttl };
 }

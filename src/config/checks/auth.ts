@@ -112,9 +112,11 @@ export function* checkSessionDomains(routes: readonly (Route | undefined)[]): Pr
     route?.auth && hasSessions(route.auth) ? (route.auth.session?.name ?? route.name) : undefined;
   const domainOf = (route?: Route): string | undefined =>
     route?.auth?.session?.domain?.replace(/^\./, '').toLowerCase();
+  const firstByLogin = new Map<string | undefined, Route | undefined>();
   for (const [index, route] of routes.entries()) {
     const login = loginOf(route);
-    const first = routes.find((other) => loginOf(other) === login);
+    const first = firstByLogin.get(login) ?? route;
+    firstByLogin.set(login, first);
     if (login === undefined || domainOf(first) === domainOf(route)) continue;
     yield {
       path: ['routes', index, 'auth', 'session', 'domain'],

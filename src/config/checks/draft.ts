@@ -31,10 +31,11 @@ export function* checkUnique<Key extends string>(
   key: Key,
   path: KeyPath,
 ): Problems {
-  const values = items.map((item) => item?.[key]);
-  for (const [index, value] of values.entries()) {
-    if (value !== undefined && values.indexOf(value) < index) {
-      yield { path: [...path, index, key], message: `"${value}" is used twice` };
-    }
+  const seen = new Set<string>();
+  for (const [index, item] of items.entries()) {
+    const value = item?.[key];
+    if (value === undefined) continue;
+    if (seen.has(value)) yield { path: [...path, index, key], message: `"${value}" is used twice` };
+    seen.add(value);
   }
 }

@@ -52,18 +52,49 @@ function protectsBelow(route: RouteSettings, prefix: string): boolean {
   return rules.some((rule) => rule.includes.some(reaches)) || (!isExcluded && includes.some(reaches));
 }
 
+/** `/a/b/` gives `/`, `/a/` and `/a/b/`. */
+function prefixesAbove(route: RouteSettings): string[] {
+  const prefix = prefixOf(route);
+  return [...prefix.matchAll(/\//g)].map(({ index }) => prefix.slice(0, index + 1));
+}
+
+/** A plain host's name, or `*` for a pattern. */
+function nameOf(host: string): string {
+  return /^[\w-]+(\.[\w-]+)*\.?(:\d+)?$/.test(host) ? host.toLowerCase().replace(/\.?(:\d+)?$/, '') : '*';
+}
+
+/** A protected route is indexed under these keys, so that an open route is compared with only a few. */
+function keysOf(route: RouteSettings): string[] {
+  const own = ['(any)', ...route.hosts.map(nameOf)].map((name) => `${name} ${prefixOf(route)}`);
+  const above = route.hosts.some(isEveryHost) ? prefixesAbove(route) : [];
+  return [...own, ...above.map((prefix) => `(below) ${prefix}`)];
+}
+
+/** The keys of all the routes that this one may outrank. */
+function keysOutrankedBy(route: RouteSettings): string[] {
+  const named = route.hosts.filter((host) => !isEveryHost(host)).map(nameOf);
+  const names = ['*', ...named.map((name) => (name === '*' ? '(any)' : name))];
+  const keys = prefixesAbove(route).flatMap((prefix) => names.map((name) => `${name} ${prefix}`));
+  return named.length > 0 ? [...keys, `(below) ${prefixOf(route)}`] : keys;
+}
+
 /** People expect the first route that fits to apply, as it does in aggregadantur, but a later one can outrank it. */
 export function* warnOfOpenRoutes(routes: readonly RouteSettings[]): Problems {
+  const protectedByKey = new Map<string, number[]>();
   for (const [index, route] of routes.entries()) {
-    if (route.auth) continue;
-    const bypassed = routes
-      .slice(0, index)
-      .find(
-        (earlier) =>
-          protectsBelow(earlier, prefixOf(route)) &&
-          methodsOverlap(route, earlier) &&
-          outranks(route, earlier),
+    if (route.auth) {
+      for (const key of keysOf(route))
+        if (!protectedByKey.get(key)?.push(index)) protectedByKey.set(key, [index]);
+      continue;
+    }
+    const isBypassed = (at: number): boolean => {
+      const earlier = routes[at] as RouteSettings;
+      return (
+        protectsBelow(earlier, prefixOf(route)) && methodsOverlap(route, earlier) && outranks(route, earlier)
       );
+    };
+    const firsts = keysOutrankedBy(route).flatMap((key) => protectedByKey.get(key)?.find(isBypassed) ?? []);
+    const bypassed = routes[Math.min(...firsts)];
     if (!bypassed) continue;
     yield {
       path: ['routes', index],
