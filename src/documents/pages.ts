@@ -1,6 +1,7 @@
+import { Readable } from 'node:stream';
 import type { RouteAuth } from '../auth/route-auth.js';
 import type { RouteSettings } from '../config/schema/route.js';
-import { setCompressedBody } from '../http/compress.js';
+import { compressHeld, setCompressedBody } from '../http/compress.js';
 import type { Exchange } from '../http/exchange.js';
 import type { OwnRouter } from '../http/own-routes.js';
 import { HEADER_STYLE, headerFor } from '../http/page-header.js';
@@ -11,6 +12,9 @@ import type { WrittenDocument } from './jobs.js';
 import { unpack } from './parcel.js';
 import type { DocumentStore, StoredSnapshot } from './store.js';
 import { runAside, runHere } from './thread.js';
+
+/** A longer document is streamed, so that no slow client holds a copy of its own. */
+const MAX_COPIED_BYTES = 256 * 1024;
 
 const docsPage = view('docs.html');
 const docsOption = view('docs-option.html');
@@ -84,7 +88,11 @@ export function mountPages(
     ctx.type = 'json';
     ctx.set('Cache-Control', 'private, no-cache');
     if (identifier === undefined) ctx.set('X-Aggregator-Complete', String(missing.length === 0));
-    await setCompressedBody(ctx, withServerUrl(document, client.prefix + prefix || '/'));
+    const pieces = withServerUrl(document, client.prefix + prefix || '/');
+    if (document.text.length <= MAX_COPIED_BYTES) return setCompressedBody(ctx, Buffer.concat(pieces));
+    ctx.body = Readable.from(pieces, { objectMode: false });
+    ctx.length = pieces.reduce((sum, piece) => sum + piece.length, 0);
+    compressHeld(ctx);
   }
 
   page('/openapi.json', (exchange) => sendDocument(exchange));
@@ -107,8 +115,6 @@ export function mountPages(
   for (const [name, send] of Object.entries(ASSETS)) page(`/docs/${name}`, ({ ctx }) => send(ctx));
 }
 
-function withServerUrl({ text, urlStart, urlEnd }: WrittenDocument, url: string): Buffer {
-  const wanted = Buffer.from(JSON.stringify(url));
-  if (wanted.equals(text.subarray(urlStart, urlEnd))) return text;
-  return Buffer.concat([text.subarray(0, urlStart), wanted, text.subarray(urlEnd)]);
+function withServerUrl({ text, urlStart, urlEnd }: WrittenDocument, url: string): Buffer[] {
+  return [text.subarray(0, urlStart), Buffer.from(JSON.stringify(url)), text.subarray(urlEnd)];
 }

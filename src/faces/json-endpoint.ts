@@ -4,6 +4,7 @@ import type { Exchange } from '../http/exchange.js';
 import { HttpProblem } from '../http/problem.js';
 import type { HttpResponse, OwnHeaders } from '../http/response.js';
 import { scanJson } from '../json/validate.js';
+import { BodyMeter } from '../overload/body-meter.js';
 import type { Scope } from '../scope/scope.js';
 import type { Face } from './face.js';
 
@@ -49,7 +50,8 @@ export function requireJson({ headers }: Exchange): void {
 
 export async function readJsonBody(exchange: Exchange, scope: Scope): Promise<Buffer> {
   requireJson(exchange);
-  const body = await readBody(exchange.ctx.req, MAX_BODY_BYTES);
+  const meter = new BodyMeter(scope.memory);
+  const body = await readBody(exchange.ctx.req, MAX_BODY_BYTES, (length) => meter.cover(length));
   await scope.memory.reserve(scanJson(body).parsedBytes);
   return body;
 }

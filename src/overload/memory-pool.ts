@@ -351,6 +351,11 @@ export class MemoryAccount implements MemoryBudget {
     return this.#pool.reserve(this.#holding, bytes);
   }
 
+  /** Like `reserve`, for whatever the request's charge falls short of this. */
+  reserveInAll(bytes: number): Promise<void> | undefined {
+    return this.reserve(Math.max(bytes - this.bytes, 0));
+  }
+
   /** For work that can't wait. */
   take(bytes: number): void {
     this.#pool.take(this.#holding, bytes);

@@ -28,6 +28,8 @@ export async function sendJson(
 ): Promise<void> {
   const { ctx } = exchange;
   if (memory.refusal) throw memory.refusal;
+  // A response can be longer than all that it was made from, as with GraphQL's aliases and introspection.
+  if (answer.length > PIECE_BYTES) await memory.reserveInAll(2 * answer.length);
   const encoded = encodeBody(ctx, answer.length > PIECE_BYTES ? bytesOf(answer) : answer);
   const body = encoded instanceof Promise ? await encoded : encoded;
   // The client may have left while the answer was compressed.

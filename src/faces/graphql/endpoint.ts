@@ -11,6 +11,7 @@ import type { Log } from '../../observe/log.js';
 import type { Scope } from '../../scope/scope.js';
 import { screenRequest, type JsonEndpoint } from '../json-endpoint.js';
 import { readAsked, readParameter, respondTo, type Asked } from './http.js';
+import { bytesToParse } from './limits.js';
 import { servePlayground } from './playground.js';
 import { prepare } from './prepare.js';
 import { Run, type Context } from './run.js';
@@ -28,6 +29,7 @@ export function createGraphqlEndpoint(
   const handle = createHandler<Asked, Scope, Context>({
     async onSubscribe({ raw: asked, context: scope }, params) {
       const readVariables = (): Json | undefined => readParameter('variables', asked);
+      await scope.memory.reserve(bytesToParse(params.query));
       const prepared = await prepare(params, readVariables, supergraph, settings.max_depth);
       if (!('document' in prepared)) return prepared;
       const user = supergraph.schema?.hasGuards ? await auth.admittedUser(scope.caller) : undefined;

@@ -29,6 +29,11 @@ export function overLimit(message: string, nodes?: ASTNode): GraphQLError {
   return new GraphQLError(message, { nodes, extensions: { code: 'LIMIT_EXCEEDED' } });
 }
 
+/** The memory that a parsed query holds. A token and its nodes take about 400 bytes, and most have a few characters. */
+export function bytesToParse(query: string): number {
+  return 400 * Math.min(Math.ceil(query.length / 3), MAX_TOKENS);
+}
+
 /** Parses a query, or throws a GraphQLError. It runs before validation, whose cost these limits bound. */
 export function parseWithinLimits(query: string, maxDepth: number): DocumentNode {
   const source = new Source(query);

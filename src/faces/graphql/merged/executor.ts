@@ -17,7 +17,7 @@ import type { FederatedSchema } from '../../../model/schema.js';
 import type { Scope } from '../../../scope/scope.js';
 import type { InnerRequests, InnerResult } from '../../inner-requests.js';
 import type { OwnFaceParts } from '../../own-faces.js';
-import { parseWithinLimits } from '../limits.js';
+import { bytesToParse, parseWithinLimits } from '../limits.js';
 import type { Offered } from './operations.js';
 import { planRoots, type RootPlan } from './plan.js';
 import { requestFor } from './request.js';
@@ -64,7 +64,7 @@ export class QueryExecutor {
 
   /** The response as JSON, or why nothing was run. */
   async execute(asked: Query, exchange: Exchange, scope: Scope): Promise<string | readonly GraphQLError[]> {
-    const valid = this.#valid.get(asked.query) ?? this.#validate(asked.query);
+    const valid = this.#valid.get(asked.query) ?? this.#validate(asked.query, scope);
     if (!('document' in valid)) return valid;
     const { document } = valid;
     const operation = getOperationAST(document, asked.operationName);
@@ -99,7 +99,7 @@ export class QueryExecutor {
     if (isMutation || roots.length === 1) for (const root of roots) results.push(await fetch(root));
     else results.push(...(await Promise.all(roots.map(async (root) => fetch(root)))));
 
-    const writer = new ResultWriter(maxLength);
+    const writer = new ResultWriter(maxLength, scope.memory);
     const fields: string[] = [];
     for (const { wanted, operation: offered } of roots) {
       const result = results[fields.length];
@@ -121,7 +121,8 @@ export class QueryExecutor {
     return writer.response(fields);
   }
 
-  #validate(query: string): ValidQuery | readonly GraphQLError[] {
+  #validate(query: string, { memory }: Scope): ValidQuery | readonly GraphQLError[] {
+    memory.take(bytesToParse(query));
     let document: DocumentNode;
     try {
       document = parseWithinLimits(query, MAX_FIELD_DEPTH);

@@ -4,6 +4,7 @@ import { valueAt } from '../../../engine/run/sender.js';
 import { stringifyJson } from '../../../json/text.js';
 import { BYTES_PER_TURN, nextTurn } from '../../../json/turns.js';
 import { ExactNumber, isJsonObject, ownValue, type Json, type JsonObject } from '../../../json/value.js';
+import type { MemoryAccount } from '../../../overload/memory-pool.js';
 import type { InnerResult } from '../../inner-requests.js';
 import { overLimit } from '../limits.js';
 import type { Offered } from './operations.js';
@@ -13,6 +14,8 @@ import { FLOAT, JSON_SCALAR } from './scalars.js';
 const MAX_ERRORS = 100;
 /** Of a service's own error, which goes along in `extensions`. */
 const MAX_ERROR_LENGTH = 16_384;
+/** Up to two as text, and one more when it is encoded. */
+const BYTES_PER_CHARACTER = 3;
 /** Stands for the rest of a list until a later turn writes that. JSON has this character only as an escape. */
 const GAP = '\0';
 
@@ -24,6 +27,7 @@ export class ResultWriter {
   readonly #errors: GraphQLError[] = [];
   readonly #path: (string | number)[] = [];
   readonly #maxLength: number;
+  readonly #memory: MemoryAccount;
   #length = 0;
   #pauseAt = BYTES_PER_TURN;
   /** What fills the gaps in the text that was written last. */
@@ -32,7 +36,8 @@ export class ResultWriter {
   #failures: readonly Failure[] = [];
   readonly #reported = new Set<Failure>();
 
-  constructor(maxLength: number) {
+  constructor(maxLength: number, memory: MemoryAccount) {
+    this.#memory = memory;
     this.#maxLength = maxLength;
   }
 
@@ -85,6 +90,7 @@ export class ResultWriter {
       const fill = gaps[index];
       if (!fill) break;
       if (this.#length > this.#pauseAt) {
+        await this.#memory.reserveInAll(BYTES_PER_CHARACTER * this.#length);
         await nextTurn();
         this.#pauseAt = this.#length + BYTES_PER_TURN;
       }
