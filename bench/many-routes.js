@@ -30,7 +30,6 @@ async function measure(rig, config) {
   const gateway = await createGateway(await loadConfig(file));
   const times = [];
   for (let reload = 0; reload < RELOADS; reload++) {
-    globalThis.gc();
     const start = process.cpuUsage();
     await gateway.reload(await loadConfig(file));
     const { user, system } = process.cpuUsage(start);
