@@ -11,7 +11,7 @@ export interface RelationsOptions {
   json?: boolean;
 }
 
-/** `meldgate relations`: what `include` can fetch and why, and the keys that were not linked. */
+/** `meldgate relations`: what `include` can fetch and why, and the keys that were not linked. It fails if an entry can't work. */
 export async function relationsCommand({ config, services, json }: RelationsOptions): Promise<void> {
   const { settings } =
     services === undefined ? await readConfig(config) : parseConfig(await configForServices(services, {}));
@@ -22,8 +22,11 @@ export async function relationsCommand({ config, services, json }: RelationsOpti
     throw new Error('No service has an OpenAPI document, so no relation can be found.');
 
   const reports: (RelationReport & { route: string })[] = [];
-  for (const route of routes)
-    reports.push({ route: route.name, ...relationsOf(await loadRoute(route), route) });
+  for (const route of routes) {
+    const schema = await loadRoute(route);
+    reports.push({ route: route.name, ...relationsOf(schema, route) });
+    if (schema.relations.hasBrokenEntries) process.exitCode = 1;
+  }
   const text = json ? `${JSON.stringify(reports, null, 2)}\n` : reports.map(describe).join('\n');
   // Waits until a pipe has taken it all, so that the process may exit afterwards.
   await new Promise((resolve) => process.stdout.write(text, resolve));

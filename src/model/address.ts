@@ -1,7 +1,7 @@
 import { fold, isNamedAfter, nounOf, withoutSuffix, wordsOf } from '../openapi/words.js';
 import { needsMore, type FederatedOperation } from './operations.js';
 import { hasId, isPage, propertyNamed, type Shape } from './shapes.js';
-import { barePath, parameterNames } from './templates.js';
+import { barePath, parameterNames, templateOf } from './templates.js';
 
 /** A `GET …/things/{key}`. It is found by its path, so the schema needs no name. */
 export interface Address {
@@ -26,6 +26,8 @@ export interface Address {
   readonly parents: number;
   /** It has no parent, and no ending such as `.json`. The first rules know only these. */
   readonly isPlain: boolean;
+  /** Where the operation is the thing's list, the query that asks for one row. It holds `{key}`. */
+  readonly query?: string;
 }
 
 const KEYED_PATH = /^(.*)\/\{([^{}/]+)\}$/;
@@ -48,6 +50,16 @@ export interface KeyedPath extends Pick<
   readonly statedBy: string | undefined;
 }
 
+/** The segments of a path that name something. */
+export function fixedSegments(path: string): string[] {
+  return path.split('/').filter((it) => !VERSION_SEGMENT.test(it) && !it.includes('{'));
+}
+
+/** An address as a source's `get`. */
+export function getOf({ operation, query }: Address): string {
+  return query === undefined ? templateOf(operation) : `${templateOf(operation, false)}?${query}`;
+}
+
 export function splitPath(
   operation: FederatedOperation,
   prefixes: ReadonlyMap<string, string>,
@@ -57,7 +69,7 @@ export function splitPath(
   const [, own, parameter] = KEYED_PATH.exec(path.slice(prefix.length)) ?? [];
   if (own === undefined || parameter === undefined) return undefined;
   // A service that serves `/{id}` gets its noun from its prefix.
-  const segments = (own || prefix).split('/').filter((it) => !VERSION_SEGMENT.test(it) && !it.includes('{'));
+  const segments = fixedSegments(own || prefix);
   const last = wordsOf(segments.at(-1) ?? '');
   const attribute = (last[0] === 'by' ? last.slice(1) : last).join('');
   const statesKey =

@@ -12,6 +12,7 @@ import {
   type KeyedPath,
 } from './address.js';
 import { collectionOf, type BatchFinder } from './batches.js';
+import { lookupAt } from './lookups.js';
 import { rowsOfRead, rowsPropertyOf, type FederatedOperation } from './operations.js';
 import { rowsOf, type Shape } from './shapes.js';
 import { withRoles, type Source } from './source.js';
@@ -33,9 +34,12 @@ export class AddressBook {
   readonly #keyed: Map<string, KeyedPath[]>;
   readonly #plain: Index;
   readonly #all: Index;
+  readonly #reads: Map<string, FederatedOperation[]>;
   readonly #byService: Map<string, Address[]>;
   readonly #byWord: Map<string, Address[]>;
   readonly #byType: Map<string, Address[]>;
+  readonly #byOtherName: Map<string, Address[]>;
+  readonly #lookups: Omit<Index, 'byOperation'>;
   readonly #byPattern: Map<string, Address>;
   readonly #findBatch: BatchFinder;
   readonly #sources = new Map<string, Source[]>();
@@ -65,8 +69,25 @@ export class AddressBook {
     );
     this.#all = index(all, rowsOfRead);
     this.#keyed = groupBy(keyed, ({ noun }) => [noun]);
+    const listed = reads.flatMap(
+      (read) => lookupAt(read, prefixes.get(read.declarations[0]?.endpoint ?? '') ?? '') ?? [],
+    );
+    const lookups = listed.filter(
+      ({ noun, shape }) => !this.#keyed.has(noun) && this.allOf(shape).length === 0,
+    );
+    const known = new Set([...keyed, ...lookups].map(({ noun }) => noun));
+    // `/customers/addresses` lists customer addresses, and only their own service calls them addresses.
+    const isBelow = ({ above: [parent = ''] }: Address): boolean => known.has(parent);
+    this.#lookups = {
+      byNoun: groupBy(lookups, (it) => [isBelow(it) && it.parents === 0 ? it.above[0] + it.noun : it.noun]),
+      byIdentity: groupBy(lookups, ({ shape }) => [shape.identity]),
+    };
+    this.#byOtherName = groupBy([...all, ...lookups], (it) =>
+      it.query === undefined ? otherNamesOf(it).filter((name) => !known.has(name)) : [it.noun],
+    );
     this.#findBatch = findBatch;
     this.#byPattern = new Map(all.map((it) => [patternOf(it.operation.path), it]));
+    this.#reads = groupBy(reads, ({ declarations }) => declarations.map(({ endpoint }) => endpoint));
     this.#byService = groupBy(all, ({ operation }) => operation.declarations.map(({ endpoint }) => endpoint));
     this.#byWord = groupBy(all, ({ by, key, parents }) =>
       by === 'id' || parents > 0 ? [] : [by, ...(key && by.endsWith('code') ? ['code'] : [])],
@@ -75,6 +96,10 @@ export class AddressBook {
       const [type, ...others] = shape.properties.get('type')?.values ?? [];
       return typeof type === 'string' && others.length === 0 ? [nounOf(wordsOf(type))] : [];
     });
+  }
+
+  readsOf(endpoint: string): readonly FederatedOperation[] {
+    return this.#reads.get(endpoint) ?? [];
   }
 
   servedBy(endpoints: readonly string[]): Address[] {
@@ -105,6 +130,17 @@ export class AddressBook {
   /** Every address of a thing. */
   named(noun: string): readonly Address[] {
     return this.#all.byNoun.get(noun) ?? [];
+  }
+
+  /** What these services may mean by a noun: its addresses, else what they alone call so, else the list that serves it. */
+  meantBy(noun: string, senders: readonly string[]): readonly Address[] {
+    const own = (this.#byOtherName.get(noun) ?? []).filter(({ operation }) => isServedBy(operation, senders));
+    return this.#all.byNoun.get(noun) ?? (own.length > 0 ? own : (this.#lookups.byNoun.get(noun) ?? []));
+  }
+
+  /** The lists that stand in for the address of the thing that a shape describes. */
+  lookupsOf({ identity }: Shape): readonly Address[] {
+    return this.#lookups.byIdentity.get(identity) ?? [];
   }
 
   /** The plain addresses of the thing that a shape describes. None if it stands for several things, as a shared wrapper does. */
@@ -162,6 +198,7 @@ export class AddressBook {
 
   #describeSources(operation: FederatedOperation, get: string, address: Address | undefined): Source[] {
     const { path } = operation;
+    if (address?.query !== undefined) return this.#describeLookup(address, get);
     const all = operation.declarations.map(({ endpoint, shape: whole }, at): Source => {
       // Where the document says nothing, only the response itself can show the usual envelope.
       const envelope = address && (whole.properties.size === 0 ? 'data' : address.envelopes[at]);
@@ -177,6 +214,33 @@ export class AddressBook {
     const isEnveloped = address !== undefined && address.shape !== operation.shape;
     return withRoles(isEnveloped ? all.filter(({ envelope }) => envelope !== undefined) : all, address?.key);
   }
+
+  #describeLookup(
+    { operation, shape, envelopes: [rows], key = '', parents }: Address,
+    get: string,
+  ): Source[] {
+    const { path, declarations } = operation;
+    return declarations.map(({ endpoint }) => ({
+      endpoint,
+      get,
+      operation: path,
+      shape,
+      envelope: rows,
+      isOnlyRow: true,
+      rows,
+      rowKey: [key],
+      batch: parents === 0 ? this.#findBatch({ endpoint, path, shape, key })?.batch : undefined,
+    }));
+  }
+}
+
+/** Its schema's name, as `Repository` at `/repos/{id}`, and its parameter's, as in `/order-statuses/{status_id}`. */
+function otherNamesOf({ noun, parameter, shape, key }: Address): string[] {
+  const stem = wordsOf(parameter).slice(0, -1);
+  // `/carts/{user_id}` gives no user.
+  const isOwn = stem.length > 0 && noun.endsWith(nounOf(stem.slice(-1)));
+  const name = shape.name?.split('.').at(-1);
+  return [...(isOwn ? [nounOf(stem)] : []), ...(name && key !== undefined ? [withoutSuffix(name)] : [])];
 }
 
 function groupBy<Item>(items: readonly Item[], keysOf: (item: Item) => string[]): Map<string, Item[]> {

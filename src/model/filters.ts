@@ -39,9 +39,16 @@ export function filtersOf({ parameters, parameterShapes }: Declaration): Filter[
     });
 }
 
-/** `flightId`, `filter[where][flightId]`, `flightId.equals` or `id[$in]`. */
+/** The query for one key of this shape. A filter that takes only a list gets a list of one. */
+export function queryFor({ query, many }: Filter, key: Shape): string | undefined {
+  const written = query ?? many?.query.replace('{keys}', '{key}');
+  // In JSON, the key of a thing that has text for keys must stay text.
+  return key.scalarTypes.join() === 'string' ? written?.replace(/(?<=[:[])\{key\}/, '"{key}"') : written;
+}
+
+/** `flightId`, `filter[where][flightId]`, `flightId.equals`, `id:in` or `id[$in]`. */
 function inName({ name: parameter, explode = true }: Parameter, shape: Shape | undefined): Filter[] {
-  const tokens = parameter.split(/[[\].]+|__/).filter(Boolean);
+  const tokens = parameter.split(/[[\].:]+|__/).filter(Boolean);
   const operator = tokens.length > 1 ? tokens.at(-1) : undefined;
   const [isMany, isEqual] = [ONE_OF.test(operator ?? ''), EQUALS.test(operator ?? '')];
   const names = isMany || isEqual ? tokens.slice(0, -1) : tokens;

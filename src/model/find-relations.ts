@@ -37,7 +37,10 @@ export function findRelations({
   entities,
 }: RelationInputs): Relations {
   const reads = operations.filter(({ method }) => method === 'GET');
-  const api: Api = { reads, book, isServed, things: findThings(reads, book) };
+  const writable = new Set(
+    operations.filter(({ method }) => /^(?:PUT|PATCH)$/.test(method)).map(({ path }) => path),
+  );
+  const api: Api = { reads, book, writable, isServed, things: findThings(reads, book) };
   const declarations = new Declarations(configured, api, paths);
   const links = readLinks(operations);
   const enveloped = reads.filter((read) => (book.at(read)?.shape ?? read.shape) !== read.shape);
@@ -115,8 +118,7 @@ export function findRelations({
     readReferences(own);
   }
   // A filter leads back along the relation that its rows have, so those must all be known.
-  const proposalsOf = (thing: Thing): readonly Proposal[] => all.get(thing)?.proposals ?? [];
-  const lists = furtherLists(api, proposalsOf);
+  const lists = furtherLists(api, (thing) => all.get(thing)?.leads ?? []);
   for (const own of all.values()) for (const list of lists(own.thing)) own.take(list, 'further');
 
   const results = [...all.values()];
@@ -126,6 +128,7 @@ export function findRelations({
     );
   const identities = (test: (thing: Thing) => boolean): Set<string> =>
     new Set(things.filter(test).map(({ shape }) => shape.identity));
+  const broken = declarations.problems((thing) => all.get(thing)?.relations.map(({ into }) => into) ?? []);
   return {
     found: byIdentity(({ relations }) => relations),
     removed: byIdentity(({ removed }) => removed),
@@ -136,6 +139,7 @@ export function findRelations({
     ),
     entries: results.flatMap(({ lines }) => lines),
     unlinked: results.flatMap((own) => own.unlinked()),
-    warnings: declarations.problems((thing) => proposalsOf(thing).map(({ into }) => into)),
+    warnings: [...broken, ...declarations.doubts()],
+    hasBrokenEntries: broken.length > 0,
   };
 }

@@ -52,6 +52,7 @@ export interface Relations {
   readonly named: ReadonlyMap<string, Shape>;
   readonly entries: readonly RelationEntry[];
   readonly unlinked: readonly UnlinkedKey[];
-  /** The entries of the config that can't work. */
+  /** The entries of the config that can't work, and those that are used despite a doubt. */
   readonly warnings: readonly string[];
+  readonly hasBrokenEntries: boolean;
 }

@@ -1,9 +1,10 @@
+import { isPlural } from '../openapi/words.js';
 import type { Address } from './address.js';
 import type { Entity } from './entities.js';
 import type { Relation, RelationEntry, UnlinkedKey } from './relations.js';
 import { hasGet, isListAt, type BatchedCall, type Declarations, type Entry } from './rules/declared.js';
 import { isDoubt, type Api, type Doubt, type Finding, type Proposal } from './rules/rule.js';
-import { rowsOf, type Shape } from './shapes.js';
+import { isPage, rowsOf, type Shape } from './shapes.js';
 import type { Source } from './source.js';
 import { spellTemplate } from './templates.js';
 import { isPartOf, type Thing } from './things.js';
@@ -14,8 +15,8 @@ const NO_PATH = '/THINGS/';
 export class ThingRelations {
   readonly thing: Thing;
   readonly relations: Relation[] = [];
-  /** What each of `relations` was made from. */
-  readonly proposals: Proposal[] = [];
+  /** What each of `relations` was made from, and the keys that lack only a free name. */
+  readonly leads: Proposal[] = [];
   readonly lines: RelationEntry[] = [];
   /** The properties that the config says not to join. */
   readonly removed: string[] = [];
@@ -55,7 +56,7 @@ export class ThingRelations {
       return;
     const held = this.thing.shape.properties.get(into);
     if (held && into !== from && !(rules === 'further' && this.#isUnsent(finding, held)))
-      return this.#noteTaken(finding, held);
+      return this.#takeBeside(finding, held, rules);
 
     const entry = [named, this.#entries.get(from)].find(
       (it) => typeof it?.setting === 'object' && !hasGet(it.setting),
@@ -63,7 +64,7 @@ export class ThingRelations {
     const batched = (sources: Source[]): Source[] | undefined =>
       entry && this.#declarations.attempt(entry, () => this.#withBatch(sources, entry, finding));
     this.#add(finding, (sources) => batched(sources) ?? sources);
-    if (!this.#api.book.at(finding.operation)) return;
+    if (!this.#isSingle(finding)) return;
     this.settled.add(from);
     this.#linked.add(from);
   }
@@ -122,7 +123,7 @@ export class ThingRelations {
     );
     const isForEach = isListAt(this.thing.shape, keys[0]);
     const isFilled = held !== undefined && held.properties.size > 0 && (into !== from || within.length > 0);
-    this.proposals.push(proposal);
+    this.leads.push(proposal);
     this.#linked.add(into);
     this.relations.push({
       path: [],
@@ -137,7 +138,7 @@ export class ThingRelations {
       // What the sender gave stays, so `fields` may name that too.
       shape: isFilled ? { ...shape, properties: new Map([...held.properties, ...shape.properties]) } : shape,
     });
-    const rows = book.at(operation) ? undefined : rowsOf(shape);
+    const rows = this.#isSingle(proposal) ? undefined : rowsOf(shape);
     this.lines.push({
       ...this.#lineFor(
         into,
@@ -152,8 +153,12 @@ export class ThingRelations {
   }
 
   /** The address whose envelope the relation takes off. */
-  #addressOf({ operation, isPlain }: Proposal): Address | undefined {
-    return isPlain ? this.#api.book.plainAt(operation) : this.#api.book.at(operation);
+  #addressOf({ address, operation, isPlain }: Proposal): Address | undefined {
+    return address ?? (isPlain ? this.#api.book.plainAt(operation) : this.#api.book.at(operation));
+  }
+
+  #isSingle({ address, operation }: Proposal): boolean {
+    return (address ?? this.#api.book.at(operation)) !== undefined;
   }
 
   /** A service may declare the relation's property itself, and send it only on request. */
@@ -177,12 +182,21 @@ export class ThingRelations {
       this.#doubts.set(doubt.key, doubt);
   }
 
-  #noteTaken({ into, keys, get, operation }: Proposal, held: Shape): void {
-    const isOne = this.#api.book.at(operation) !== undefined;
+  /** Where a property has the relation's name, as a count may, a list gets a longer one. A key is only listed. */
+  #takeBeside(proposal: Proposal, held: Shape, rules: 'first' | 'further'): void {
+    const { into, keys, get } = proposal;
+    const isOne = this.#isSingle(proposal);
     // The response holds that list or that thing already.
     const isHeld = isOne ? keys.length > 1 : held.isList && this.thing.shape.required.includes(into);
     if (held.properties.size > 0 && isHeld) return;
     const [from = into] = keys[0].property ?? [];
+    if (isOne) this.leads.push(proposal);
+    const longer = `${into}List`;
+    const isList = !isOne && (isPlural(into) || isPage(proposal.operation.shape));
+    if (isList && rules === 'further' && !this.thing.shape.properties.has(longer)) {
+      this.#linked.add(into);
+      return this.take({ ...proposal, into: longer }, rules);
+    }
     const doubt = `the name ${into} is taken by a property`;
     const entry = spellTemplate(get, keys);
     if (isOne) return this.#note({ key: from, doubt, entry: keys.length > 1 ? entry : get });

@@ -172,9 +172,78 @@ describe('a declared relation', () => {
       aggregation: { always: true, relations: { 'order.trip': '/flights/{leg}' } },
     };
     const cwd = folderWith({ 'config.json': JSON.stringify({ routes: [route] }) });
-    const { stdout, stderr } = await run(['relations', '-c', `${cwd}/config.json`]);
+    const { code, stdout, stderr } = await run(['relations', '-c', `${cwd}/config.json`]);
+    expect(code).toBe(1);
     expect(stdout, stderr).toContain('with aggregator_include=items.flight');
     expect(stdout).toMatch(/Entries that can't work:\s+aggregation.relations: order.trip uses \{leg\}/);
+  });
+});
+
+describe("a path's last slash", () => {
+  it.each([
+    ['/', '/legs?booking={id}', '/legs/?booking=1'],
+    ['/', '/teams/{id}/queues/{line}', '/teams/1/queues/4/'],
+    ['/', '/teams/9/queues/{line}', '/teams/9/queues/4/'],
+    ['/', { get: '/legs?booking={id}', batch: { get: '/legs?booking={keys}' } }, '/legs/?booking=1'],
+    ['', '/teams/{id}/queues/{line}/', '/teams/1/queues/4'],
+  ])('is %j as in the document, for the entry %j', async (slash, entry, call) => {
+    const paths = {
+      [`/legs${slash}`]: get(listOf(thing({ booking: text })), query('booking')),
+      [`/teams/{t}/queues/{q}${slash}`]: get(thing()),
+    };
+    const other = serving(paths, { [call]: call.includes('?') ? [] : { id: 4 } });
+    const bookings = sender({ line: integer }, { line: 4 });
+    const { ask, calls } = await federate(
+      { bookings, other },
+      { aggregation: { relations: { 'Booking.more': entry } } },
+    );
+    expect((await ask('/bookings/1?include=more')).headers['x-aggregator-failed']).toBeUndefined();
+    expect(calls()).toContain(`other ${call}`);
+  });
+});
+
+describe.each([
+  ['a bare list', (rows) => rows, (row) => listOf(row)],
+  ['a page', (data) => ({ data }), (row) => object({ data: listOf(row) })],
+])('a thing that only %s serves', (_kind, wrap, schemaOf) => {
+  const listing = (filter: object, answers: Mock['answers']) =>
+    serving(
+      {
+        '/buses': {
+          get: { ...get(schemaOf(thing())).get, parameters: [filter, { name: 'limit', in: 'query' }] },
+        },
+      },
+      answers,
+    );
+
+  it('is the one row that has the key', async () => {
+    let rows = [{ id: 7, name: 'Seven' }];
+    const buses = listing({ name: 'id', in: 'query', schema: integer }, () => wrap(rows));
+    const { read, calls, document } = await open({
+      bookings: sender({ bus_id: integer }, { bus_id: 7 }),
+      buses,
+    });
+    const booking = { id: 1, bus_id: 7 };
+    const joined = () => read('/bookings/1?include=bus');
+    expect(await joined()).toEqual({ body: { ...booking, bus: rows[0] } });
+    expect(calls()).toContain('buses /buses?id=7');
+    expect(JSON.stringify(document)).not.toContain('bus.limit');
+
+    rows = [{ id: 1, name: 'One' }, ...rows];
+    expect(await joined()).toEqual({ body: { ...booking, bus: rows[1] }, failed: 'buses=502' });
+    rows = [{ id: 1, name: 'One' }];
+    expect(await joined()).toEqual({ body: booking, failed: expect.stringContaining('buses=') });
+    rows = [];
+    expect(await joined()).toEqual({ body: booking, failed: 'buses=404' });
+  });
+
+  it('is fetched in a batch if the filter takes several keys', async () => {
+    const filter = { name: 'id:in', in: 'query', explode: false, schema: listOf(integer) };
+    const buses = listing(filter, () => wrap([{ id: 8 }, { id: 7 }]));
+    const bookings = sender({ bus_ids: listOf(integer) }, { bus_ids: [7, 8] });
+    const { read, calls } = await open({ bookings, buses });
+    expect((await read('/bookings/1?include=buses')).body.buses).toEqual([{ id: 7 }, { id: 8 }]);
+    expect(calls()).toEqual(['bookings /bookings/1', 'buses /buses?id%3Ain=7,8']);
   });
 });
 

@@ -37,6 +37,8 @@ const trip = (properties: object, paths: object, schemas = {}) => [
   documentOf(paths),
 ];
 const airports = { '/airports/{iataCode}': get(object({ iataCode: text, name: text })) };
+const described = (description: string) => ({ ...integer, description });
+const listBy = (filter: string) => get(listOf(thing()), query(filter, integer));
 const flights = { '/flights/{id}': get(thing()) };
 
 describe('a key', () => {
@@ -68,6 +70,17 @@ describe('a key', () => {
       { '/flights/{id}': get(object({ id: text })) },
       'flight /flights/{key}',
     ],
+    [
+      { flight_uuid: text },
+      { '/flights/{id}': get(object({ id: { ...text, format: 'uuid' } })) },
+      'flight /flights/{key}',
+    ],
+    [{ leg_id: described('The unique ID of the flight that it takes.') }, flights, 'leg /flights/{key}'],
+    [{ best: described('Flight ID') }, flights, 'best /flights/{key}'],
+    [{ parent_id: described('ID of the parent trip') }, {}, 'parent /trips/{key}'],
+    [{ bus_id: integer }, { '/buses': listBy('id') }, 'bus /buses?id={key}'],
+    [{ bus_id: integer }, { '/buses': listBy('id:in') }, 'bus /buses?id%3Ain={key}'],
+    [{ bus_id: integer }, { '/buses': listBy('bus_ids') }, 'bus /buses?bus_ids={key}'],
   ])('%j is linked', (properties, paths, relation) => {
     expect(find(trip(properties, paths)).found).toEqual([`trip.${relation}`]);
   });
@@ -92,6 +105,15 @@ describe('a key', () => {
     [{ created_by: integer }, flights, 'no service has'],
     [{ pilot: object({ id: text, href: text }) }, flights, 'no service has'],
     [{ flight: object({ id: integer, name: text }) }, flights, 'a record of its own'],
+    [{ carrier_flight_id: described('The ID assigned by the carrier') }, flights, 'another system'],
+    [{ carrier_flight_id: described('A carrier-specific number') }, flights, 'another system'],
+    [{ leg_id: described('The ID of the flight in the timetable') }, flights, 'no service has'],
+    [{ leg_id: described('The ID of the flight or bus') }, flights, 'no service has'],
+    [{ old_id: described('The ID of the trip') }, flights, 'no service has'],
+    [{ leg_id: described('The ID of the flight'), leg_type: text }, flights, 'one of several things'],
+    [{ bus_id: integer }, { '/buses': listBy('name') }, 'no service has'],
+    [{ bus_id: integer }, { '/buses': listBy('id:not_in') }, 'no service has'],
+    [{ stop_id: integer }, { '/buses': listBy('id'), '/buses/stops': listBy('id') }, 'no service has'],
   ])('%j is only listed', (properties, paths, reason) => {
     expect(find(trip(properties, paths))).toMatchObject({
       found: [],
@@ -105,7 +127,6 @@ describe('a key', () => {
     [{ destinationCode: text }, airports],
     [{ flight: object({ id: integer, name: text }) }, flights],
     [{ flightUrl: text }, { ...flights, '/v2/flights/{id}': get(thing()) }],
-    [{ stops: integer }, { '/trips/{id}/stops': get(listOf(thing())) }],
     [
       {},
       {
@@ -151,6 +172,42 @@ describe('a key', () => {
     },
   );
 
+  it('is linked by the name of its type', () => {
+    expect(find(trip({ best: ref('FlightId') }, flights, { FlightId: integer })).found).toEqual([
+      'trip.best /flights/{key}',
+    ]);
+  });
+
+  it.each([
+    ['status_id', '/travel-statuses/{status_id}', thing(), true],
+    ['vehicle_id', '/cars/{id}', ref('Vehicle'), true],
+    ['user_id', '/carts/{user_id}', thing(), false],
+  ])('%s may name %s by its parameter or schema, within one service', (key, path, schema, isLinked) => {
+    const [trips, others] = [{ '/trips/{id}': get(thing({ [key]: integer })) }, { [path]: get(schema) }];
+    const schemas = { Vehicle: thing() };
+    expect(find([documentOf({ ...trips, ...others }, schemas)]).found).toHaveLength(Number(isLinked));
+    expect(find([documentOf(trips), documentOf(others, schemas)]).found).toEqual([]);
+  });
+
+  it("is only listed if it has the sender's own name, and just its end fits", () => {
+    const paths = { '/staff/{staff_id}/leave/{id}': get(thing()), '/summary': get(ref('SickLeaveSummary')) };
+    const SickLeaveSummary = object({ staff_id: integer, sick_leave_id: integer, next_leave_id: integer });
+    expect(find([documentOf(paths, { SickLeaveSummary })]).found).toEqual([
+      'SickLeaveSummary.next_leave /staff/{staff_id}/leave/{next_leave_id}',
+    ]);
+  });
+
+  it('takes a tenant from the URL at any depth, but not the key of a thing', () => {
+    const paths = {
+      '/shops/{shop}/trips/{id}': get(thing({ legs: listOf(thing({ bus_id: integer })) })),
+      '/shops/{shop}/buses/{id}': get(thing()),
+    };
+    const relation = 'trip.legs.bus /shops/{path.shop}/buses/{bus_id}';
+    expect(find([documentOf(paths)]).found).toEqual([relation]);
+    expect(find([documentOf({ ...paths, '/shops/{shop}': get(thing()) })]).found).toEqual([]);
+    expect(find([documentOf({ ...paths, '/news': get(thing()) })]).found).toEqual([]);
+  });
+
   it('never takes the name that a first rule gave', () => {
     const documents = trip(
       { flightUrl: text, flight_sid: text, flight_id: integer },
@@ -188,6 +245,24 @@ describe('a list', () => {
     query('excludedTripId', integer),
   ])('with %j does not', (parameters) => {
     expect(find(trip({}, { '/legs': get(rows, parameters) })).found).toEqual(['/legs.trip /trips/{key}']);
+  });
+
+  it('gets a longer name where a property has its own', () => {
+    expect(find(trip({ stops: integer }, { '/trips/{id}/stops': get(listOf(thing())) }))).toMatchObject({
+      found: ['trip.stopsList /trips/{key}/stops'],
+      unlinked: [],
+    });
+  });
+
+  it('leads back to a thing that only a list serves, also by a filter that takes several keys', () => {
+    const paths = { '/trips': listBy('id'), '/legs': get(rows, query('tripId__in', listOf(integer))) };
+    expect(find([documentOf(paths)]).found).toContain('/trips.legs /legs?tripId__in={key}');
+  });
+
+  it('may be a single object, if that can be replaced', () => {
+    const read = get(object({ isGiven: { type: 'boolean' } }));
+    const paths = { '/trips/{id}/consent': { ...read, put: read.get }, '/trips/{id}/renew': read };
+    expect(find(trip({}, paths)).found).toEqual(['trip.consent /trips/{key}/consent']);
   });
 
   it('is not filtered by a key that counts only within its parent', () => {

@@ -66,7 +66,7 @@ const marked = (properties = {}) => object({ id: text, mark: text, ...properties
 
 function documents({ batch }: Habits) {
   const ids = { name: 'ids', in: 'query', schema: listOf(text) };
-  const order = marked({ user_id: text, user_ids: listOf(text) });
+  const order = marked({ user_id: text, user_ids: listOf(text), badge_id: text });
   const cart = marked({ owners: listOf(text) });
   return {
     people: documentOf(
@@ -76,6 +76,9 @@ function documents({ batch }: Habits) {
           ...(batch === 'x-batch' && { 'x-batch': { parameter: 'ids' } }),
         }),
         '/users/{id}': get(ref('User')),
+        '/users/{user_id}/badges': get(listOf(marked()), {
+          parameters: [{ name: 'id', in: 'query', schema: text }],
+        }),
         '/users/{id}/profile': get(marked()),
         '/users/{id}/posts': get(listOf(marked()), { parameters: [{ name: 'limit', in: 'query' }] }),
       },
@@ -157,6 +160,8 @@ export async function startServices(habits: Habits) {
       const status = resource.method === 'POST' ? 303 : habits.redirectStatus;
       return response.writeHead(status, { location: before + habits.base + target }).end();
     }
+    if (segments[2] === 'badges' && isUser(key))
+      return body([{ id: searchParams.get('id'), mark: serve(resource) }]);
     if (collection === 'notes' || (collection === 'users' && isUser(key)))
       return body(dressed({ id: key, mark: serve(resource) }));
     if (resource.path !== USER_LIST.path) return undefined;

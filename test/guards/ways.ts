@@ -211,6 +211,14 @@ export const WAYS: Way[] = [
     }),
   },
   {
+    name: 'a thing that only a list serves',
+    picker: 'config',
+    attempts: each((key) => {
+      const attempt = joining('orders', { user_id: key, badge_id: 'gold' }, [], { query: 'include=badge' });
+      return { ...attempt, wants: [...attempt.wants, user(key, '/badges')] };
+    }),
+  },
+  {
     name: 'a list with parameters',
     picker: 'config',
     configure(route, { prefix }) {

@@ -55,6 +55,7 @@ export class ListCall {
 
   /** Undefined unless a document declares the source's operation as a list. */
   static of(source: Source, schema: FederatedSchema): ListCall | undefined {
+    if (source.isOnlyRow) return undefined;
     const known = ListCall.#known.get(source);
     if (known?.schema === schema) return known.call;
     const operation = schema.paths.find('GET', source.operation ?? source.get.replace(/\?.*/s, ''));

@@ -154,7 +154,7 @@ export class Fetcher {
   #valueIn(answer: Json, source: Source, key: string): Json {
     const own = source.rowKey && withoutStrangers(answer, source, key);
     if (own) this.#refuse(source, 502, 'A filtered list held rows of another key.');
-    return own ?? unwrap(answer, source);
+    return unwrap(own ?? answer, source);
   }
 
   #queue(one: Wanted, batch = ''): void {
@@ -202,7 +202,7 @@ export class Fetcher {
         const part = await this.#get(row.source, url, row.source.role === 'extra' ? isNotFound : undefined);
         if (!isGood(part)) return;
         const value = this.#valueIn(part.value ?? null, row.source, key);
-        const isEmptyEnvelope = value === null && isJsonObject(part.value);
+        const isEmptyEnvelope = value === null && (row.source.isOnlyRow || isJsonObject(part.value));
         row.value = isEmptyEnvelope ? this.#refuse(row.source, 404, 'The envelope holds nothing.') : value;
       };
     const source = wanted[0]?.row.source;
@@ -266,14 +266,20 @@ export class Fetcher {
 }
 
 /** An object with an id of its own is the thing, even if it has a property named like the envelope. */
-function unwrap(value: Json, { envelope, isOnlyRow, shape }: Source): Json {
+function unwrap(value: Json, { envelope, isOnlyRow, shape, rowKey }: Source): Json {
+  // A list that was filtered by a key is never the thing itself.
+  if (isOnlyRow && rowKey) return onlyRow(rowsIn(value, envelope));
   if (envelope === undefined || !isJsonObject(value) || Object.hasOwn(value, 'id')) return value;
   const inner = ownValue(value, envelope);
-  if (isOnlyRow) return Array.isArray(inner) && inner.length === 1 ? (inner[0] ?? null) : null;
+  if (isOnlyRow) return onlyRow(inner);
   const isDeclared = (shape?.properties.size ?? 0) > 0;
   return inner !== undefined && (isDeclared || (isJsonObject(inner) && Object.hasOwn(inner, 'id')))
     ? inner
     : value;
+}
+
+function onlyRow(rows: Json | undefined): Json {
+  return Array.isArray(rows) && rows.length === 1 ? (rows[0] ?? null) : null;
 }
 
 /** Adds about the length of the value's JSON, and its number of values, to `size`. */

@@ -27,7 +27,7 @@ export interface Entry {
 }
 
 /** The call that a batch stands in for. */
-export type BatchedCall = Pick<Proposal, 'operation' | 'keys' | 'get' | 'rowKey'>;
+export type BatchedCall = Pick<Proposal, 'operation' | 'keys' | 'get' | 'rowKey' | 'address'>;
 
 /** Why an entry can't work. */
 class EntryProblem extends Error {}
@@ -48,7 +48,7 @@ export class Declarations {
     this.#api = api;
     this.#paths = paths;
     this.#configured = configured;
-    this.#byPattern = new Map(api.reads.toReversed().map((read) => [patternIn(read.path), read]));
+    this.#byPattern = new Map(api.reads.toReversed().map((read) => [withoutParameterNames(read.path), read]));
     if (Object.keys(configured).length > 0) this.#match([...api.things.values()]);
   }
 
@@ -75,14 +75,18 @@ export class Declarations {
     const unused = Object.entries(this.#configured)
       .filter(([title]) => !this.#working.has(title))
       .map(([title, setting]) => this.#problems.get(title) ?? this.#whyUnused(title, setting, relationsOf));
-    return [...unused, ...this.#doubts].map((problem) => `aggregation.relations: ${problem}`);
+    return unused.map(asWarning);
+  }
+
+  doubts(): string[] {
+    return [...this.#doubts].map(asWarning);
   }
 
   /** The relation that an entry with a `get` declares. */
   proposalOf(thing: Thing, { title, name, setting }: Entry): Proposal {
-    const { get = '', url, batch } = typeof setting === 'string' ? { get: setting } : setting;
+    const { get: given = '', url, batch } = typeof setting === 'string' ? { get: setting } : setting;
     const { properties } = thing.shape;
-    const operation = this.#operationAt(title, get);
+    const { operation, get } = this.#callOf(title, given);
     const held = properties.get(name);
     const names = placeholdersOf(get);
     const common = { operation, reason: 'aggregation.relations says so' };
@@ -93,7 +97,7 @@ export class Declarations {
     const isKeyItself = held !== undefined && (held.properties.size === 0 || held.scalarTypes.length > 0);
     if (isKeyItself && names.length === 1) {
       const query = /\?.*/s.exec(get)?.[0] ?? '';
-      const spelled = this.#byPattern.has(patternIn(get)) ? operation.path + query : get;
+      const spelled = patternIn(operation.path) === patternIn(get) ? operation.path + query : get;
       const keys = [{ property: [name] }] as const;
       const own = numbered(spelled, placeholdersOf(spelled));
       return { ...common, into: besideKey(thing, name, held), keys, get: own, isPlain: true };
@@ -147,14 +151,14 @@ export class Declarations {
     relation: BatchedCall,
   ): { batch: Batch; endpoints: string[] } | undefined {
     if (typeof setting === 'string' || !setting.batch) return undefined;
-    const { get, key, max, repeat } = setting.batch;
-    const list = this.#operationAt(title, get);
+    const { key, max, repeat } = setting.batch;
+    const { operation: list, get } = this.#callOf(title, setting.batch.get);
     const endpoints = list.declarations.map(({ endpoint }) => endpoint);
     if (!relation.operation.declarations.some(({ endpoint }) => endpoints.includes(endpoint)))
       throw new EntryProblem(
         `${title} has a batch on ${endpoints.join(', ')}, which does not serve ${relation.operation.path}`,
       );
-    const address = this.#api.book.at(relation.operation);
+    const address = relation.address ?? this.#api.book.at(relation.operation);
     const isOfLists =
       !address && (isPage(relation.operation.shape) || rowsOf(relation.operation.shape) !== undefined);
     const filtered = /([\w-]+)\W*=\{key\}/.exec(
@@ -225,12 +229,17 @@ export class Declarations {
     }
   }
 
-  #operationAt(title: string, get: string): FederatedOperation {
+  /** The operation that `get` names, and `get` with that one's last slash or without, since a service may insist on it. */
+  #callOf(title: string, get: string): { operation: FederatedOperation; get: string } {
     const pattern = patternIn(get);
-    const operation = this.#byPattern.get(pattern) ?? this.#paths.find('GET', pattern);
+    const [path = '', query = ''] = get.split(/(\?.*)/s);
+    const patterns = path.endsWith('/') ? [`${pattern}/`, pattern] : [pattern, `${pattern}/`];
+    const operation =
+      patterns.map((it) => this.#byPattern.get(it)).find(Boolean) ??
+      patterns.map((it) => this.#paths.find('GET', it)).find(Boolean);
     // A placeholder must not stand where the operation's last parameter would take any depth of path.
     if (operation && operation.path.replace(/\/$/, '').split('/').length === pattern.split('/').length)
-      return operation;
+      return { operation, get: path.replace(/\/?$/, operation.path.endsWith('/') ? '/' : '') + query };
     const paths = this.#api.reads.map(({ path }) => path);
     const hint = paths.length > 0 ? `. The nearest is ${closest(get.replace(/\?.*/s, ''), paths)}` : '';
     throw new EntryProblem(`${title} leads nowhere, since no service declares GET ${get}${hint}`);
@@ -283,6 +292,10 @@ export class Declarations {
       ? `${start}, since no thing is called ${owner}. The nearest is ${closest(owner, labels)}`
       : start;
   }
+}
+
+function asWarning(problem: string): string {
+  return `aggregation.relations: ${problem}`;
 }
 
 export function hasGet(setting: RelationSetting): boolean {

@@ -1,11 +1,12 @@
 import { fold, nounOf, wordsOf } from '../../openapi/words.js';
 import { isServedBy, keyOn, type Address } from '../address.js';
-import type { Shape } from '../shapes.js';
+import { propertyNamed, type Shape } from '../shapes.js';
 import type { Thing } from '../things.js';
 import { doubtAsKey, isMarkedAsKey, relationName } from './keys.js';
 import { addressesOfShape, urlLead, type Lead } from './leads.js';
 import type { Api } from './rule.js';
-import { addressesNamed, goesBy, type Named } from './targets.js';
+import { statedThings } from './stated.js';
+import { addressesNamed, goesBy, isOwnAddress, type Named } from './targets.js';
 
 // The further rules for a scalar: a key by any word, a key below a parent, or a URL.
 
@@ -13,15 +14,16 @@ import { addressesNamed, goesBy, type Named } from './targets.js';
 const SURE_KEY = /^(?:s?id|uuid|guid|uid|ref|sku|slug)$/;
 /** With these it is one only if something is known by that word. */
 const LIKELY_KEY = /^(?:code|key|name|number|no|username|login)$/;
+const ANY_KEY = /^(?:s?id|uuid|guid|uid|pk|key)$/;
 const URL_WORD = /^(?:url|uri|href|link)$/;
 
 /** The addresses that a key's name leads to, as `fleet_sid` does to `/Fleets/{Sid}`. */
-export function addressesForKey(name: string, { book }: Api): Named & { suffix: string } {
+export function addressesForKey(thing: Thing, name: string, { book }: Api): Named & { suffix: string } {
   const words = wordsOf(name);
   // The key's own name may have two words, as in `originAirportIataCode`.
   for (const length of [1, 2].filter((it) => it < words.length)) {
     const word = nounOf(words.slice(-length));
-    const named = addressesNamed(words.slice(0, -length), book, (it) => goesBy(it, word));
+    const named = addressesNamed(words.slice(0, -length), thing, book, (it) => goesBy(it, word));
     if (named.addresses.length === 0) continue;
     const written = new RegExp(`(${words.slice(-length).join('[_.-]*')})[_-]*$`, 'i').exec(name);
     return { ...named, suffix: written?.[1] ?? '' };
@@ -38,11 +40,13 @@ export function scalarLead(thing: Thing, name: string, shape: Shape, api: Api): 
   if (URL_WORD.test(last) && stem.length > 0)
     return urlLead(thing, relationName(name, shape, words.at(-1)), stem, [name], api);
 
-  const { addresses: all, qualifier, suffix, namesService } = addressesForKey(name, api);
+  const { addresses: all, qualifier, suffix, namesService } = addressesForKey(thing, name, api);
   // A user's `user_name` names no other user. But the `team_id` of /users/{u}/teams/{team_id} names one of /teams.
-  const isItself = qualifier === '' && !namesService && all.some((it) => thing.addresses.includes(it));
+  const isItself = qualifier === '' && !namesService && all.some((it) => isOwnAddress(thing, it));
   const isAbove = (it: Address): boolean =>
-    isServedBy(it.operation, thing.senders) && thing.addresses.every(({ parents }) => it.parents < parents);
+    !isOwnAddress(thing, it) &&
+    isServedBy(it.operation, thing.senders) &&
+    thing.addresses.every(({ parents }) => it.parents < parents);
   const addresses = isItself ? all.filter(isAbove) : all;
   if (isItself && addresses.length === 0) return undefined;
   const into = stem.length > 0 ? relationName(name, shape, suffix) : name;
@@ -62,7 +66,39 @@ export function scalarLead(thing: Thing, name: string, shape: Shape, api: Api): 
           : undefined;
     return { into, key, shape, addresses, doubt, namesService, reason: `${name} names its ${fold(suffix)}` };
   }
-  return bareLead(thing, name, shape, api) ?? unlinkedKey(thing, name, into, shape, api);
+  return (
+    bareLead(thing, name, shape, api) ??
+    statedLead(thing, name, shape, api) ??
+    unlinkedKey(thing, name, into, shape, api)
+  );
+}
+
+/** `owner_id`, where its type or its description says that it is a user's id. */
+function statedLead(thing: Thing, name: string, shape: Shape, { book }: Api): Lead | undefined {
+  const words = wordsOf(name);
+  const last = nounOf(words.slice(-1));
+  if (ANY_KEY.test(fold(name)) || LIKELY_KEY.test(last)) return undefined;
+  for (const { words: stated, by, source } of statedThings(shape)) {
+    const { addresses, qualifier } = addressesNamed(stated, thing, book, (it) => goesBy(it, by));
+    // "The ID of the order" in an order is a second id of its own.
+    const isItself = addresses.some((it) => isOwnAddress(thing, it)) && words[0] !== 'parent';
+    if (addresses.length === 0 || isItself || !/^(?:parent)?$/.test(qualifier)) continue;
+    const into = relationName(
+      name,
+      shape,
+      SURE_KEY.test(last) && words.length > 1 ? words.at(-1) : undefined,
+    );
+    const doubt = propertyNamed(thing.shape, `${fold(into)}type`) && 'it may be one of several things';
+    return {
+      into,
+      key: { property: [name] },
+      shape,
+      addresses,
+      doubt,
+      reason: `the ${source} of ${name} names the thing`,
+    };
+  }
+  return undefined;
 }
 
 /** `"stage": 3`, or `primaryAccount` if its schema says that it is a key. */
@@ -78,8 +114,8 @@ function bareLead(thing: Thing, name: string, shape: Shape, { book }: Api): Lead
   const isNear = (it: Address): boolean =>
     it.above.length === 0 ||
     (it.parents > 0 && isServedBy(it.operation, thing.senders) && (!isText || takesText(it)));
-  const fits = (it: Address): boolean => (isMarked || isNear(it)) && !thing.addresses.includes(it);
-  const { addresses, qualifier } = addressesNamed(words, book, fits);
+  const fits = (it: Address): boolean => (isMarked || isNear(it)) && !isOwnAddress(thing, it);
+  const { addresses, qualifier } = addressesNamed(words, thing, book, fits);
   const [address] = addresses;
   if (!address || (qualifier !== '' && !isMarked && !takesText(address))) return undefined;
   const doubt =
@@ -100,12 +136,9 @@ function unlinkedKey(thing: Thing, name: string, into: string, shape: Shape, api
   const words = wordsOf(name);
   const last = nounOf(words.slice(-1));
   const lead = { into, key: { property: [name] }, shape, addresses: [], reason: '' };
-  if (
-    thing.addresses.some((it) => keyOn(thing.shape, it) === name) ||
-    /^(?:s?id|uuid|guid|uid|pk|key)$/.test(fold(name))
-  )
+  if (thing.addresses.some((it) => keyOn(thing.shape, it) === name) || ANY_KEY.test(fold(name)))
     return undefined;
-  const { addresses } = addressesNamed(words.slice(0, -1), api.book, (it) => !thing.addresses.includes(it));
+  const { addresses } = addressesNamed(words.slice(0, -1), thing, api.book, (it) => !isOwnAddress(thing, it));
   const [near] = addresses;
   // A `customer_name` is a copy of the name, unless customers go by something like it.
   const isLikely = LIKELY_KEY.test(last) && near?.parents === 0 && (last !== 'name' || near.by !== 'id');

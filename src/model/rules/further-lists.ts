@@ -1,7 +1,7 @@
 import { group } from '../../openapi/fields.js';
 import { fold, isPlural, lowerFirst, nounOf, wordsOf } from '../../openapi/words.js';
 import { isServedBy, keyOn, type Address } from '../address.js';
-import { filtersOf, type Filter } from '../filters.js';
+import { filtersOf, queryFor, type Filter } from '../filters.js';
 import { needsMore, rowsOfRead, type FederatedOperation } from '../operations.js';
 import { hasId, isPage, propertyNamed, rowsOf, shapeAt, type Shape } from '../shapes.js';
 import { barePath, parameterNames, patternOf, templateOf } from '../templates.js';
@@ -10,16 +10,16 @@ import { isListAt } from './declared.js';
 import { addressesForKey } from './further-keys.js';
 import { doubtAbout, misfit } from './keys.js';
 import { decide, isData, type Candidate } from './lists.js';
-import { isOwnSlot, keysFor, slotsOf } from './parents.js';
+import { isOwnSlot, keysFor, parentSlotsOf, slotsOf } from './parents.js';
 import type { Api, Finding, Proposal } from './rule.js';
-import { chooseTarget } from './targets.js';
+import { chooseTarget, isOwnAddress } from './targets.js';
 
 /** What a thing's relations so far lead to: for the filters of its list, which lead back. */
 export type Leads = (thing: Thing) => readonly Proposal[];
 
 /** The further rules: any list below a thing's address, and any list with a filter for its key. */
 export function furtherLists(api: Api, leadsOf: Leads): (thing: Thing) => Finding[] {
-  const below = group(api.reads.flatMap((operation) => listBelow(operation)));
+  const below = group(api.reads.flatMap((operation) => listBelow(operation, api)));
   const filtered = group(api.reads.flatMap((operation) => filteredLists(operation, api, leadsOf)));
   return (thing) => {
     const patterns =
@@ -30,7 +30,7 @@ export function furtherLists(api: Api, leadsOf: Leads): (thing: Thing) => Findin
       ...patterns
         .flatMap((pattern) => below.get(pattern) ?? [])
         .flatMap((list) => fromPath(thing, list, api) ?? []),
-      ...thing.addresses.flatMap((address) =>
+      ...[...thing.addresses, ...api.book.lookupsOf(thing.shape)].flatMap((address) =>
         (filtered.get(address.operation.path) ?? []).flatMap(
           (list) => fromFilter(thing, address, list, api) ?? [],
         ),
@@ -48,7 +48,7 @@ interface List {
 const MAX_SEGMENTS_BELOW = 3;
 
 /** By the pattern of the address above it. */
-function listBelow(operation: FederatedOperation): [string, List][] {
+function listBelow(operation: FederatedOperation, { writable }: Api): [string, List][] {
   const { path, shape, declarations } = operation;
   const slot = slotsOf(operation).at(-1);
   const segments = patternOf(path).slice(slot?.pattern.length).split('/').slice(1);
@@ -70,7 +70,8 @@ function listBelow(operation: FederatedOperation): [string, List][] {
     segments.length > 1
       ? isPlural(last) && rowsOf(shape)
       : isData(operation, last) || isNamesake || isPaged(shape);
-  if (!isRead) return [];
+  // What can be replaced is data, and no action.
+  if (!isRead && !(writable.has(path) && shape.properties.size > 0)) return [];
   return [[slot.pattern, { operation, into: nameOf(segments) }]];
 }
 
@@ -118,9 +119,9 @@ function filteredLists(operation: FederatedOperation, api: Api, leadsOf: Leads):
   const into = lowerFirst(things);
   const given = parameterNames(path);
   return filtersOf(declarations[0]).flatMap((filter): [string, FilteredList][] => {
-    const isTaken = (it: Filter): boolean => it.query === filter.query;
-    if (filter.query === undefined || declarations.some((it) => needsMore(it, filter.parameter, ...given)))
-      return [];
+    const isTaken = (it: Filter): boolean =>
+      (it.query ?? it.many?.query) === (filter.query ?? filter.many?.query);
+    if (declarations.some((it) => needsMore(it, filter.parameter, ...given))) return [];
     if (declarations.slice(1).some((it) => !filtersOf(it).some(isTaken))) return [];
     const led = addressFor(filter, rows, api, leadsOf);
     // How a free-form condition compares a value with a list depends on the database behind it.
@@ -138,22 +139,26 @@ function addressFor(
   leadsOf: Leads,
 ): { address: Address; rowKey: readonly string[] | undefined } | undefined {
   const wanted = fold(name);
-  const lead = leadsOf(rows).find(({ into, keys: [{ property = [] }], isUrl, operation }) => {
+  const lead = leadsOf(rows).find(({ into, keys: [{ property = [] }], isUrl, address, operation }) => {
     const names = [fold(property.join('')), fold(into), `${fold(into)}id`];
-    return !isUrl && api.book.at(operation) && (names.includes(wanted) || names[0] === nounOf(wordsOf(name)));
+    return (
+      !isUrl &&
+      (address ?? api.book.at(operation)) &&
+      (names.includes(wanted) || names[0] === nounOf(wordsOf(name)))
+    );
   });
-  const address = lead && api.book.at(lead.operation);
+  const address = lead && (lead.address ?? api.book.at(lead.operation));
   // A filter that is merely named as the thing may take its name, unless it is the key's own name.
   const isKey =
     lead && (wanted !== fold(lead.into) || lead.keys[0].property?.join() === lead.into || lead.keys[0].type);
   if (address) return isKey ? { address, rowKey: lead.keys[0].property } : undefined;
 
-  const { addresses, qualifier, suffix } = addressesForKey(name, api);
+  const { addresses, qualifier, suffix } = addressesForKey(rows, name, api);
   if (qualifier !== '' || !/ids?$/i.test(suffix) || propertyNamed(rows.shape, wanted) !== undefined)
     return undefined;
   const target = chooseTarget(rows, addresses, api.book);
   if (!target || target.doubt || doubtAbout(rows, name, target.address, api.book)) return undefined;
-  if (addresses.some((it) => rows.addresses.includes(it))) return undefined;
+  if (addresses.some((it) => isOwnAddress(rows, it))) return undefined;
   const nested = [propertyNamed(rows.shape, target.address.noun) ?? '', target.address.key ?? ''];
   return { address: target.address, rowKey: shapeAt(rows.shape, nested) && nested };
 }
@@ -170,14 +175,12 @@ function fromFilter(
   if (key === undefined || !shape || misfit(shape, filter.shape, '') !== undefined) return undefined;
   const slots = slotsOf(operation);
   // A key may count only within its parent, as each venue has a stage 1.
-  const isInParent = slotsOf(address.operation)
-    .slice(0, -1)
-    .every(({ pattern }) => slots.some((it) => it.pattern === pattern));
+  const isInParent = parentSlotsOf(address).every(({ pattern }) =>
+    slots.some((it) => it.pattern === pattern),
+  );
   const parents = isInParent ? keysFor(thing, operation, slots, book) : undefined;
-  if (!parents) return undefined;
-  // In JSON, the key of a thing that has text for keys must stay text.
-  const isText = shape.scalarTypes.join() === 'string';
-  const query = isText ? filter.query?.replace(/:\{key\}/, ':"{key}"') : filter.query;
+  const query = queryFor(filter, shape);
+  if (!parents || query === undefined) return undefined;
   const isOwn = isServedBy(operation, thing.senders);
   return {
     into,
@@ -186,6 +189,11 @@ function fromFilter(
     get: `${templateOf(operation, false)}?${query}`,
     keys: [{ property: [key] }, ...parents],
     reason: `it has a filter for ${filter.name}`,
-    rank: 100 + (isQualified ? 100 : 0) + (isOwn ? 0 : 10) + slots.length,
+    rank:
+      100 +
+      (isQualified ? 100 : 0) +
+      (isOwn ? 0 : 10) +
+      slots.length +
+      (filter.query === undefined ? 0.5 : 0),
   };
 }

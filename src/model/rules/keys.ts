@@ -25,6 +25,10 @@ const KEY_SUFFIX = /^(?:id|uuid|key|name|code|slug|sku)s?$/;
 const ELSEWHERE = /^(?:external|ext|remote|foreign|legacy|upstream|downstream|third)$/;
 const DESCRIBED_ELSEWHERE =
   /\b(?:external|third.party)\b (?:\w+ )?(?:ids?|identifier|number|reference|key)\b/i;
+/** These name who gave a key out. Where its name starts with that word, as `carrier_order_id` may, it is that party's. */
+const ISSUED_BY =
+  /\b(?:id|identifier|number) (?:created|generated|assigned|issued|provided) by (?:the )?(\w+)/;
+const ISSUERS_OWN = /(\w+)-(?:specific|generated|assigned|issued|provided)\b/;
 /** A number with such a name is a measure, even if some service has things that are called so. */
 const MEASURE =
   /^(?:version|revision|page|level|rank|rating|score|price|amount|balance|discount|tax|fee|size|weight|quantity|stock|total|year)$/;
@@ -62,9 +66,11 @@ export function doubtAbout(
   const words = wordsOf(from);
   if (words.some((word) => ELSEWHERE.test(word) && !address.noun.includes(word)))
     return 'its name says that it belongs to another system';
+  const described = firstSentence(shape.properties.get(from)?.schema.description).toLowerCase();
+  const [, issuer = ''] = ISSUED_BY.exec(described) ?? ISSUERS_OWN.exec(described) ?? [];
   if (
-    DESCRIBED_ELSEWHERE.test(firstSentence(shape.properties.get(from)?.schema.description)) &&
-    !address.noun.includes('external')
+    (DESCRIBED_ELSEWHERE.test(described) && !address.noun.includes('external')) ||
+    (words.slice(0, -2).includes(issuer) && !address.noun.includes(issuer))
   )
     return 'its description says that it belongs to another system';
   // Beside `/east-votes/{id}`, whose things have a `VoteId`, any `VoteId` of that service is one of those.
@@ -102,7 +108,7 @@ export function isMarkedAsKey({ schema, format = '', properties }: Shape, wanted
   );
 }
 
-function firstSentence(description: unknown): string {
+export function firstSentence(description: unknown): string {
   return typeof description === 'string' ? (description.split('. ', 1)[0] ?? '') : '';
 }
 

@@ -1,8 +1,7 @@
-import { nounOf, withoutSuffix } from '../../openapi/words.js';
-import { isServedBy, keyOn, type Address } from '../address.js';
+import { fold, nounOf, withoutSuffix, wordsOf } from '../../openapi/words.js';
+import { getOf, isServedBy, keyOn, type Address } from '../address.js';
 import type { Shape } from '../shapes.js';
 import { spellKey, type Key } from '../source.js';
-import { templateOf } from '../templates.js';
 import type { Thing } from '../things.js';
 import { doubtAbout, misfit } from './keys.js';
 import { tie, type Api, type Finding } from './rule.js';
@@ -55,12 +54,26 @@ export function follow(thing: Thing, lead: Lead, { book, isServed }: Api): Findi
   const doubt =
     lead.doubt ??
     (shape ? target.doubt : asUrl) ??
+    (isNamedAsSender(thing, lead, address) ? "it may be the sender's own key" : undefined) ??
     (shape && misfit(shape, keyShapeOf(address), operation.path)) ??
     (lead.namesService ? undefined : doubtAbout(thing, from, address, book)) ??
     (isForClients && !isServed(operation) ? `${operation.path} is not served to clients` : undefined);
   if (doubt !== undefined) return doubtful(doubt);
   const keys = shape ? ([key, ...parents] as const) : ([key] as const);
-  return { into, keys, operation, get: templateOf(operation), reason, isUrl: !shape };
+  return { into, keys, operation, address, get: getOf(address), reason, isUrl: !shape };
+}
+
+/** The `sick_leave_id` of a `SickLeaveSummary` is its own, although it ends like the key of `/leave/{id}`. */
+function isNamedAsSender({ shape }: Thing, { into, key }: Lead, address: Address): boolean {
+  const own = wordsOf(shape.name?.split('.').at(-1) ?? '');
+  const words = wordsOf(into);
+  const names = [...address.operation.path.split('/'), address.shape.name ?? ''].map(fold).join(' ');
+  return (
+    key.property?.length === 1 &&
+    words.length > 1 &&
+    words.every((word) => own.includes(word)) &&
+    words.some((word) => !names.includes(word) && !address.noun.includes(word))
+  );
 }
 
 function keyShapeOf(address: Address): Shape | undefined {
@@ -79,8 +92,11 @@ export function urlLead(
   if (noun !== stem.at(-1) || NOT_IN_THE_API.test(noun)) return undefined;
   const { addresses, qualifier } = addressesNamed(
     stem,
+    thing,
     book,
-    (it) => it.parents === 0 || withoutSuffix(it.shape.name ?? it.noun).endsWith(it.noun),
+    (it) =>
+      it.query === undefined &&
+      (it.parents === 0 || withoutSuffix(it.shape.name ?? it.noun).endsWith(it.noun)),
   );
   if (addresses.length === 0 || (qualifier === '' && addresses.some((it) => thing.addresses.includes(it))))
     return undefined;

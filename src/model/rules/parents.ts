@@ -1,5 +1,5 @@
 import { fold, nounOf, wordsOf } from '../../openapi/words.js';
-import { keyOn } from '../address.js';
+import { keyOn, type Address } from '../address.js';
 import type { AddressBook } from '../addresses.js';
 import { rowsOfRead, type FederatedOperation } from '../operations.js';
 import { propertyNamed, shapeAt } from '../shapes.js';
@@ -27,6 +27,11 @@ export function slotsOf(operation: FederatedOperation): Slot[] {
   const slots = known.get(operation) ?? readSlots(operation.path);
   known.set(operation, slots);
   return slots;
+}
+
+/** The parameters of an address, without its key. */
+export function parentSlotsOf({ operation, query }: Address): Slot[] {
+  return slotsOf(operation).slice(0, query === undefined ? -1 : undefined);
 }
 
 function readSlots(path: string): Slot[] {
@@ -66,7 +71,26 @@ export function keyFor(
   const property = fits ? found : undefined;
   const homes = homesBelow(thing, slot);
   const [parameter] = homes.values();
-  return parameter === undefined ? property && { property } : { property, parameter, homes };
+  if (parameter !== undefined) return { property, parameter, homes };
+  return property ? { property } : tenantKey(thing, slot, book);
+}
+
+/** A parameter that starts every path of a service, and is the key of nothing, holds for all that is in a response. */
+function tenantKey({ senders }: Thing, { pattern }: Slot, book: AddressBook): Key | undefined {
+  const [parameter, ...others] = new Set(
+    senders.map((sender) => sharedSlots(book.readsOf(sender)).find((it) => it.pattern === pattern)?.name),
+  );
+  return parameter === undefined || others.length > 0 || book.atPattern(pattern) ? undefined : { parameter };
+}
+
+const shared = new WeakMap<readonly FederatedOperation[], Slot[]>();
+
+function sharedSlots(reads: readonly FederatedOperation[]): Slot[] {
+  const isInAll = ({ name, pattern }: Slot): boolean =>
+    reads.every((read) => slotsOf(read).some((it) => it.name === name && it.pattern === pattern));
+  const slots = shared.get(reads) ?? (reads[0] ? slotsOf(reads[0]).filter(isInAll) : []);
+  shared.set(reads, slots);
+  return slots;
 }
 
 /** The same for several parameters. Undefined if one of them has no value. */

@@ -88,6 +88,7 @@ function referenceObject(thing: Thing, name: string, shape: Shape, api: Api): Le
   }
   if (
     (api.things.get(shape.identity)?.addresses.length ?? 0) > 0 ||
+    api.book.lookupsOf(shape).length > 0 ||
     (!thing.hasKey && thing.reads.length > 0 && marked === -1 && href === undefined)
   )
     return undefined;
@@ -106,8 +107,8 @@ function referenceObject(thing: Thing, name: string, shape: Shape, api: Api): Le
     marked === -1 ? typeWords.filter((word) => !SHORT_FORM.test(word)) : typeWords.slice(0, marked);
   // Without `Ref` in it, a type's whole name must be the thing's, as in `LinkedSupplier`.
   const isTyped = (it: Address): boolean => marked !== -1 || (it.noun === nounOf(stem) && isSummary(it));
-  const byType = addressesNamed(stem, api.book, (it) => byId(it) && isTyped(it));
-  const byName = addressesNamed(wordsOf(name), api.book, byId);
+  const byType = addressesNamed(stem, thing, api.book, (it) => byId(it) && isTyped(it));
+  const byName = addressesNamed(wordsOf(name), thing, api.book, byId);
   // An `AccountRef` called `billingAccount` is a billing account. One called `payer` is an account.
   const { addresses } =
     byType.addresses.length > 0 && (byType.qualifier === '' || byName.addresses.length === 0)

@@ -1,3 +1,4 @@
+import type { Address } from '../address.js';
 import type { AddressBook } from '../addresses.js';
 import type { FederatedOperation } from '../operations.js';
 import type { Key } from '../source.js';
@@ -7,6 +8,8 @@ import type { Thing } from '../things.js';
 export interface Api {
   readonly reads: readonly FederatedOperation[];
   readonly book: AddressBook;
+  /** The paths that take a PUT or a PATCH. */
+  readonly writable: ReadonlySet<string>;
   /** By the identity of their shape. */
   readonly things: ReadonlyMap<string, Thing>;
   /** Whether clients may call the operation themselves. */
@@ -22,6 +25,8 @@ export interface Proposal {
   readonly get: string;
   readonly reason: string;
   readonly isUrl?: boolean;
+  /** The address that it calls. Default: the one at its operation, if that is one. */
+  readonly address?: Address;
   /** Where each row of a filtered list holds the key. */
   readonly rowKey?: readonly string[];
   /** It reads its address as the first rules do. */

@@ -1,10 +1,10 @@
 import { fold, nounOf, wordsOf } from '../../openapi/words.js';
-import { isRecognised, isServedBy, keyOn, type Address } from '../address.js';
+import { getOf, isRecognised, isServedBy, keyOn, type Address } from '../address.js';
 import type { AddressBook } from '../addresses.js';
 import type { Key } from '../source.js';
-import { spellTemplate, templateOf } from '../templates.js';
+import { spellTemplate } from '../templates.js';
 import type { Thing } from '../things.js';
-import { keyFor, keysFor, liesAt, slotsOf } from './parents.js';
+import { keyFor, keysFor, liesAt, parentSlotsOf } from './parents.js';
 import { tie } from './rule.js';
 
 /** The address that a key leads to, with the keys of its parents. With a `doubt`, it is only the likeliest. */
@@ -25,15 +25,16 @@ export interface Named {
 /** The addresses that some words name. The longest ending wins: `billing address` means /billing-addresses before /addresses. */
 export function addressesNamed(
   words: readonly string[],
+  { senders }: Thing,
   book: AddressBook,
   fits: (address: Address) => boolean,
 ): Named {
   for (const start of words.keys()) {
     const addresses = book
-      .named(nounOf(words.slice(start)))
+      .meantBy(nounOf(words.slice(start)), senders)
       .filter((it) => fits(it) && (start === 0 || !book.isBelowAnother(it)))
       // `/releases/tags/{tag}` gives a release, and no tag.
-      .filter((it) => it.parents === 0 || book.allOf(it.shape).includes(it));
+      .filter((it) => it.parents === 0 || it.query !== undefined || book.allOf(it.shape).includes(it));
     if (addresses.length === 0) continue;
     // In `billing_account_id`, the first word may name the service or the base path.
     const qualifier = words.slice(0, start).join('');
@@ -51,10 +52,18 @@ export function addressesNamed(
   return { addresses: [], qualifier: '' };
 }
 
+/** Whether the address gives things of the sender's own kind. */
+export function isOwnAddress({ addresses, shape }: Thing, address: Address): boolean {
+  return (
+    addresses.includes(address) || (address.query !== undefined && address.shape.identity === shape.identity)
+  );
+}
+
 /** Whether the address or its thing calls the key by this word: `sid` for `{Sid}`, and `code` for `{iataCode}`. */
 export function goesBy(address: Address, word: string): boolean {
   const { by, noun, parameter, shape } = address;
   if (word === 'id') return by === 'id' && wordsOf(keyOn(shape, address) ?? 'id').at(-1) !== 'code';
+  if (/^[ug]uid$/.test(word) && by === 'id' && address.keyShape?.format === 'uuid') return true;
   return [parameter, keyOn(shape, address) ?? by].some((name) => {
     const isEnding = wordsOf(name).at(-1) === word && !word.endsWith('id');
     return isEnding || fold(name) === word || fold(name) === noun + word;
@@ -64,10 +73,11 @@ export function goesBy(address: Address, word: string): boolean {
 /** Chooses among the addresses that a key may mean: the sender's own service first, and there the nearest. */
 export function chooseTarget(thing: Thing, all: readonly Address[], book: AddressBook): Target | undefined {
   const own = all.filter(({ operation }) => isServedBy(operation, thing.senders));
-  const atTop = all.filter(({ parents }) => parents === 0);
-  const pool = preferring(own.length > 0 ? own : atTop.length > 0 ? atTop : all, isRecognised);
+  const fewest = Math.min(...all.map(({ parents }) => parents));
+  const atTop = all.filter(({ parents }) => parents === fewest);
+  const pool = preferring(own.length > 0 ? own : atTop, isRecognised);
   const targets = pool.flatMap((address) => {
-    const parents = keysFor(thing, address.operation, slotsOf(address.operation).slice(0, -1), book);
+    const parents = keysFor(thing, address.operation, parentSlotsOf(address), book);
     return parents ? { address, parents } : [];
   });
   const [first] = pool;
@@ -79,10 +89,7 @@ export function chooseTarget(thing: Thing, all: readonly Address[], book: Addres
     return { ...targets[0], address: first, parents: [], doubt: tie(pool.map((it) => it.operation.path)) };
 
   const ranks: ((address: Address) => number)[] = [
-    ({ operation }) =>
-      slotsOf(operation)
-        .slice(0, -1)
-        .filter((slot) => liesAt(thing, slot)).length,
+    (address) => parentSlotsOf(address).filter((slot) => liesAt(thing, slot)).length,
     ({ parents }) => -parents,
     ({ above }) => -above.length,
     ({ operation }) => Math.max(0, ...thing.homes.map(({ path }) => sharedSegments(path, operation.path))),
@@ -96,11 +103,11 @@ export function chooseTarget(thing: Thing, all: readonly Address[], book: Addres
 }
 
 /** An entry's path for this address and key. A parent's key that the thing lacks is written in capitals. */
-export function entryFor(thing: Thing, { operation }: Address, key: Key, book: AddressBook): string {
-  const parents = slotsOf(operation)
-    .slice(0, -1)
-    .map((slot) => keyFor(thing, operation, slot, book) ?? { property: [slot.name.toUpperCase()] });
-  return spellTemplate(templateOf(operation), [key, ...parents]);
+export function entryFor(thing: Thing, address: Address, key: Key, book: AddressBook): string {
+  const parents = parentSlotsOf(address).map(
+    (slot) => keyFor(thing, address.operation, slot, book) ?? { property: [slot.name.toUpperCase()] },
+  );
+  return spellTemplate(getOf(address), [key, ...parents]);
 }
 
 function preferring<Item>(items: readonly Item[], isBetter: (item: Item) => boolean): readonly Item[] {
