@@ -27,10 +27,10 @@ const merged = (line: string, more = '') =>
   `aggregate_endpoints: { identifier: a, url: "http://a"${more} }\naggregation:\n  always: true\n  ${line}`;
 const relation = (line: string) => merged(`relations:\n    ${line}`);
 
-const hide = (glob: string) =>
+const hide = (glob: string | string[]) =>
   `aggregate_endpoints: { identifier: b, url: "http://b", hide: ${JSON.stringify(glob)} }`;
-const readers = (value: string) =>
-  `${auth(USER)}\n${merged(`private_fields: { User.name: ${value} }`, ', openapi: auto')}`;
+const readers = (value: string, ways = auth(USER)) =>
+  `${ways}\n${merged(`private_fields: { User.name: ${value} }`, ', openapi: auto')}`;
 
 /** Reads a config whose one route has these lines. `said` has its errors, or else its warnings. */
 async function read(lines: string, { key = KEY, files = {} } = {}) {
@@ -155,13 +155,23 @@ describe('a slip is named, with the right form', () => {
     [/hides every name/, [hide('/{users,admin}/**')]],
     [/does not cover \/admin\/a/, ['/admin', '/admin/', '/admin/*', '/admin*'].map(hide)],
     [
+      /does not cover \/users\/1; write \/users\/\*\* for all that lies below, or \/users for/,
+      ['/users*', '/users/', ['/users*', '/users-old/**']].map(hide),
+    ],
+    [/write \/shops\/\{id\}\/users\/\*\*/, ['/shops/{id}/users*', '/shops/{id}/users/'].map(hide)],
+    [
       /part of each call/,
       ['/users/{user_id},', '/users/{user_id}#the buyer', '{ get: "/users/{user_id};" }'].map((it) =>
         relation(`Order.buyer: ${it}`),
       ),
     ],
-    [/must be nobody, or a block such as \{ scopes/, ['admin', 'true'].map(readers)],
+    [/must be nobody, or a block such as \{ scopes/, ['admin', 'true'].map((it) => readers(it))],
     [/User.name.scopes: lets nobody in/, [readers('{ scopes: Admn }')]],
+    [
+      /User.name.allow: has "\w+" in usernames, which shows the field to nobody; write a name .* such as ada$/,
+      ['Ada', 'bob', '[ada, adda]'].map((it) => readers(`{ allow: { usernames: ${it} } }`)),
+    ],
+    [/to nobody, .*; write allow: \{ usernames/, [readers('{ allow: { emails: ada@example.com } }')]],
     [/User.name.allow\S*provider: must be a name/, [readers('{ allow: { provider: corp } }')]],
     [/name a file in login_page_template_path/, [listed('login_page_template: login.html')]],
     [/names an empty file/, [listed('login_page_template_path: blank')]],
@@ -284,7 +294,20 @@ describe('what only looks like a slip gets no warning', () => {
     ...['/users/{id}', '/users/*', '/api/schema/', '/jobs/{id}:cancel', '/odata/$metadata', '/admin/**'].map(
       hide,
     ),
+    ...[
+      '/users',
+      '/users/{id}/',
+      '/openapi.*',
+      ['/users/', '/users/{id}/'],
+      ['/users*', '/users/**'],
+      ['/users*', '/users*/**'],
+    ].map(hide),
     readers('{ scopes: admin }'),
+    readers(
+      '{ allow: { usernames: [ada, ci, eve] } }',
+      listed(`htpasswd_file: users\napi_keys: { name: ci, key: "sha256:${'a'.repeat(64)}" }`),
+    ),
+    readers('{ allow: { usernames: bob } }', check({ username_claim: 'sub' }, USER)),
     relation('Order.items: /items?order={id}&fields=id,name'),
     allow('claims: { groups: ["cn=ops,dc=example", Domain Admins, /staff/ops], sub: auth0|123 }'),
     allow('emails: ["o\'neil+a@example.co.uk", "*@*.example.com"]'),
@@ -296,7 +319,7 @@ describe('what only looks like a slip gets no warning', () => {
     `path: /app\n${listed('includes: /application/**')}`,
     `response_headers: { Clear-Site-Data: '"cache"' }`,
   ])('%j', async (lines) => {
-    expect((await read(lines)).said).toBe('');
+    expect((await read(lines, { files: { users: `eve:${HASH}` } })).said).toBe('');
   });
 
   it('a random key', async () => {

@@ -12,6 +12,10 @@ const MIN_PASSWORD_LENGTH = 8;
 const AUTH0 = /^https:\/\/[^/]+\.auth0\.com\/?$/i;
 /** Names that usually have pages below them. Any other, such as `/metrics`, may well be one page. */
 const AREA = /\/(?:[\w-]*admin|administrat(?:or|ion)|api|console|dashboard|internal|private)$/i;
+/** `/users/` and `/users*`, which read as if they took all that lies below. */
+const LIKE_A_FOLDER = /^(?!.*\*\*)(.*[^/*.}])[/*]$/;
+/** Django REST framework's pages about the API, which end in a slash and have no records below them. */
+const DOCUMENT = /\/(?:schema|docs|redoc|swagger-ui)\/$/;
 /** Pieces of regular expressions, shell patterns and route templates. */
 const FOREIGN_SYNTAX = /\.\+|\||\$$|\[[^\]]*\]|\{[^}]*\}|(?<=\/):\w+/;
 
@@ -72,13 +76,26 @@ function describeGap({ folder, missed }: Gap): string {
   return `does not cover ${missed}; write ${folder}/** for all that lies below`;
 }
 
-/** Hiding one operation, such as `/users/*` or `/schema/`, is usual, so only a name like `/admin` gets a warning. */
+/** Hiding one operation, as with `/users` or `/users/*`, is usual, so those forms get a warning only for a name like `/admin`. */
 export function* warnOfNarrowHide(globs: readonly string[], path: KeyPath): Problems {
   for (const [index, glob] of globs.entries()) {
+    if (isCovered(glob, globs)) continue;
     const gap = gapIn(glob);
-    if (gap && AREA.test(gap.folder) && !isCovered(glob, globs))
+    const [, folder] = LIKE_A_FOLDER.exec(glob) ?? [];
+    if (gap && AREA.test(gap.folder)) {
       yield { path: [...path, index], message: describeGap(gap) };
+    } else if (folder && !DOCUMENT.test(glob) && !namesPathsBelow(folder, globs)) {
+      yield {
+        path: [...path, index],
+        message: `${describeGap({ folder, missed: `${folder}/1` })}, or ${folder} for that path alone`,
+      };
+    }
   }
+}
+
+/** Whoever lists `/users/{id}/` beside `/users/` knows that the one does not cover the other. */
+function namesPathsBelow(folder: string, globs: readonly string[]): boolean {
+  return globs.some((glob) => glob.startsWith(folder) && /^\*?\/./.test(glob.slice(folder.length)));
 }
 
 function* warnOfNarrowGlobs(globs: readonly string[], path: KeyPath): Problems {

@@ -1,4 +1,4 @@
-import { distance } from 'fastest-levenshtein';
+import { closest, distance } from 'fastest-levenshtein';
 import { readHtpasswd } from '../htpasswd.js';
 import { readNamedFile } from '../keys.js';
 import type { KeyPath } from '../problems.js';
@@ -22,7 +22,10 @@ export function* warnOfIdleKeys(route: RouteSettings, path: KeyPath): Problems {
     };
   }
   yield* warnOfCancelledIncludes(auth, [...path, 'auth']);
-  yield* warnOfUnheldScopes(route, auth, path);
+  if (listsEveryCaller(auth)) {
+    yield* warnOfUnheldScopes(route, auth, path);
+    yield* warnOfUnlistedReaders(route, auth, path);
+  }
   yield* warnOfBlankTemplate(auth, [...path, 'auth']);
   if (auth.htpasswd_file && readHtpasswd(auth.htpasswd_file).length === 0)
     yield {
@@ -92,6 +95,36 @@ function* warnOfCancelledIncludes({ includes, excludes, rules }: AuthSettings, p
   }
 }
 
+function listsEveryCaller({ providers, jwt_checks: checks, authenticators }: AuthSettings): boolean {
+  return providers.length + checks.length + authenticators.length === 0;
+}
+
+/** Listed users and keys have no claims, so only their exact names pass a private field's `allow`. */
+function* warnOfUnlistedReaders({ aggregation }: RouteSettings, auth: AuthSettings, path: KeyPath): Problems {
+  for (const [entry, readers] of Object.entries(aggregation.private_fields ?? {})) {
+    if (readers === 'nobody' || !readers.allow) continue;
+    const at = [...path, 'aggregation', 'private_fields', entry, 'allow'];
+    const users = [...auth.basic_auth, ...(auth.htpasswd_file ? readHtpasswd(auth.htpasswd_file) : [])];
+    const listed = [...users.map(({ username }) => username), ...auth.api_keys.map(({ name }) => name)];
+    const names = new Set(readers.allow.flatMap(({ usernames = [] }) => usernames));
+    if (names.size === 0) {
+      yield {
+        path: at,
+        message:
+          'shows the field to nobody, since listed users and keys have no claims; write allow: { usernames: [NAME] }',
+      };
+    }
+    for (const name of names) {
+      if (listed.includes(name)) continue;
+      const example = listed.length > 0 ? `, such as ${closest(name, listed)}` : '';
+      yield {
+        path: at,
+        message: `has "${name}" in usernames, which shows the field to nobody; write a name from basic_auth, htpasswd_file or api_keys${example}`,
+      };
+    }
+  }
+}
+
 /** Where the config lists every caller, a scope that none of them has is most likely mistyped. */
 function* warnOfUnheldScopes(
   { aggregation }: RouteSettings,
@@ -99,7 +132,6 @@ function* warnOfUnheldScopes(
   routePath: KeyPath,
 ): Problems {
   const path = [...routePath, 'auth'];
-  if (auth.providers.length + auth.jwt_checks.length + auth.authenticators.length > 0) return;
   const held = new Set([...auth.basic_auth, ...auth.api_keys].flatMap(({ scopes }) => scopes));
   const demands = [
     { at: path, scopes: auth.scopes },
