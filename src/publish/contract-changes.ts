@@ -55,7 +55,9 @@ class Comparison {
     const seen = [new Map<Place, Set<Place>>(), new Map<Place, Set<Place>>()] as const;
     for (const pair of this.#pairs) {
       const { before, after, isInput } = pair;
-      this.#compareTypes(pair);
+      const isBreaking = this.#compareTypes(pair);
+      // When a list becomes a page, the page's properties are not the rows' new ones.
+      if (isBreaking && !sharesObjects(before, after)) continue;
       const known = seen[isInput ? 1 : 0];
       if (known.get(before)?.has(after)) continue;
       known.set(before, (known.get(before) ?? new Set<Place>()).add(after));
@@ -141,7 +143,8 @@ class Comparison {
     return [...new Set([...(senders ?? []), ...targets])];
   }
 
-  #compareTypes({ before, after, isInput, label, services }: Pair): void {
+  /** Returns whether the types have changed in a way that breaks clients. */
+  #compareTypes({ before, after, isInput, label, services }: Pair): boolean {
     const [was, now] = [spellTypes(before), spellTypes(after)];
     // A response may not gain a type that clients don't expect, and an input may not lose one that they send.
     const [given, taken] = isInput ? [before, after] : [after, before];
@@ -151,7 +154,11 @@ class Comparison {
       (given.kinds.length === 0 ? !isInput && was !== 'any' : !given.kinds.every(fits));
     if (was !== now)
       this.#note(isBreaking, services, `the type of ${label} has changed from ${was} to ${now}`);
-    if (!isInput || taken.kinds.length === 0) return;
+    if (isInput && taken.kinds.length > 0) this.#compareValues(given, taken, label, services);
+    return isBreaking;
+  }
+
+  #compareValues(given: Place, taken: Place, label: string, services: readonly string[]): void {
     const allows = (value: unknown): boolean =>
       taken.kinds.some(
         ({ type, values }) =>
@@ -223,6 +230,13 @@ function parametersIn(
       it.in === 'path' ? `path ${inPath.indexOf(`{${it.name}}`)}` : parameterKey(it),
       it,
     ]),
+  );
+}
+
+/** Whether both may be objects, within the same number of lists. */
+function sharesObjects(one: Place, other: Place): boolean {
+  return one.kinds.some(
+    ({ type }) => type.startsWith('object') && other.kinds.some((it) => it.type === type),
   );
 }
 

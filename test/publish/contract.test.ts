@@ -184,6 +184,12 @@ describe('the comparison', () => {
     ['a result that is never null now', reading(orNull), reading(text), false],
     ['a result with fractions', reading(integer), reading(number), true],
     ['a result that became a list', reading(text), reading(listOf(text)), true],
+    [
+      'a list that became a page',
+      reading(listOf(object({ a: text }))),
+      reading(object({ results: listOf(object({ a: text })) })),
+      true,
+    ],
     ["a map's values", reading(map(text)), reading(map(integer)), true],
     ['an object that became free-form', reading(object({ a: text })), reading({ type: 'object' }), true],
     ['a recursive schema', tree(text), tree(integer), true],
