@@ -4,6 +4,7 @@ import {
   addressOf,
   anyEnvelopeOf,
   envelopeOf,
+  fixedSegments,
   isRecognised,
   isServedBy,
   splitPath,
@@ -35,6 +36,8 @@ export class AddressBook {
   readonly #plain: Index;
   readonly #all: Index;
   readonly #reads: Map<string, FederatedOperation[]>;
+  /** By service, the first segment that all its paths have. */
+  readonly #bases = new Map<string, string | undefined>();
   readonly #byService: Map<string, Address[]>;
   readonly #byWord: Map<string, Address[]>;
   readonly #byType: Map<string, Address[]>;
@@ -88,6 +91,10 @@ export class AddressBook {
     this.#findBatch = findBatch;
     this.#byPattern = new Map(all.map((it) => [patternOf(it.operation.path), it]));
     this.#reads = groupBy(reads, ({ declarations }) => declarations.map(({ endpoint }) => endpoint));
+    for (const [endpoint, own] of this.#reads) {
+      const [base, ...others] = new Set(own.map(({ path }) => fixedSegments(path)[0]));
+      if (others.length === 0) this.#bases.set(endpoint, base);
+    }
     this.#byService = groupBy(all, ({ operation }) => operation.declarations.map(({ endpoint }) => endpoint));
     this.#byWord = groupBy(all, ({ by, key, parents }) =>
       by === 'id' || parents > 0 ? [] : [by, ...(key && by.endsWith('code') ? ['code'] : [])],
@@ -169,6 +176,14 @@ export class AddressBook {
     const isRival = (it: KeyedPath): boolean =>
       isServedBy(it.operation, senders) && (it.parents > 0 || this.#isAddressOf(noun, it.operation));
     return this.#keyed.get(noun)?.find(isRival)?.operation.path;
+  }
+
+  /** Where a service that shares the senders' base path serves this noun, if the address lies outside that base path. */
+  neighbourOf({ noun, operation }: Address, [sender = '']: readonly string[]): string | undefined {
+    const base = this.#bases.get(sender);
+    const isWithin = (it: FederatedOperation): boolean => fixedSegments(it.path)[0] === base;
+    if (base === undefined || this.#keyed.has(nounOf(wordsOf(base))) || isWithin(operation)) return undefined;
+    return this.#keyed.get(noun)?.find((it) => isWithin(it.operation) && it.above.length > 0)?.operation.path;
   }
 
   at(operation: FederatedOperation): Address | undefined {

@@ -208,6 +208,22 @@ describe('a key', () => {
     expect(find([documentOf({ ...paths, '/news': get(thing()) })]).found).toEqual([]);
   });
 
+  it('is only listed if a service under the same base path has such things too', () => {
+    const calls = documentOf({ '/office/calls/{id}': get(thing({ user_id: integer })) });
+    const [near, far] = ['/office/teams/{team}/users/{id}', '/users/{id}'].map((path) =>
+      documentOf({ [path]: get(thing()) }),
+    );
+    expect(find([calls, far]).found).toEqual(['call.user /users/{key}']);
+    expect(find([calls, near, far])).toMatchObject({
+      found: [],
+      unlinked: [{ reason: expect.stringContaining('shares its base path') }],
+    });
+  });
+
+  it('is not a URL that leads to a file of the thing', () => {
+    expect(find(trip({ downloadFlightUrl: text }, flights)).found).toEqual([]);
+  });
+
   it('never takes the name that a first rule gave', () => {
     const documents = trip(
       { flightUrl: text, flight_sid: text, flight_id: integer },
@@ -263,6 +279,17 @@ describe('a list', () => {
     const read = get(object({ isGiven: { type: 'boolean' } }));
     const paths = { '/trips/{id}/consent': { ...read, put: read.get }, '/trips/{id}/renew': read };
     expect(find(trip({}, paths)).found).toEqual(['trip.consent /trips/{key}/consent']);
+  });
+
+  it('is not filtered by text that is merely named as the thing', () => {
+    const legs = (held: object) => trip({}, { '/legs': get(listOf(thing({ trip: held })), query('trip')) });
+    expect(find(legs(text)).found).toEqual([]);
+    expect(find(legs({ ...text, format: 'uuid' })).found).toContain('trip.legs /legs?trip={key}');
+  });
+
+  it('may be a summary some segments below the address', () => {
+    const paths = { '/trips/{id}/costs/totals': get(object({ fuel: integer })) };
+    expect(find(trip({}, paths)).found).toEqual(['trip.costsTotals /trips/{key}/costs/totals']);
   });
 
   it('is not filtered by a key that counts only within its parent', () => {

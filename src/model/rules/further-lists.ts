@@ -68,7 +68,7 @@ function listBelow(operation: FederatedOperation, { writable }: Api): [string, L
     !shape.isScalar && (fold(shape.name ?? '').endsWith(fold(last)) || (holdsNamesake && !hasId(shape)));
   const isRead =
     segments.length > 1
-      ? isPlural(last) && rowsOf(shape)
+      ? isPlural(last) && (rowsOf(shape) || shape.properties.size > 0)
       : isData(operation, last) || isNamesake || isPaged(shape);
   // What can be replaced is data, and no action.
   if (!isRead && !(writable.has(path) && shape.properties.size > 0)) return [];

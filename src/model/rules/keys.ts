@@ -82,7 +82,9 @@ export function doubtAbout(
     (isServedBy(address.operation, senders)
       ? undefined
       : book.servedBy(senders).find(isNamesake)?.operation.path);
-  return rival && `its own service has ${rival}, so another's may be a different thing`;
+  if (rival) return `its own service has ${rival}, so another's may be a different thing`;
+  const neighbour = book.neighbourOf(address, senders);
+  return neighbour && `${neighbour} shares its base path, so it may mean that one`;
 }
 
 /** Why a value that is merely named as a thing may be no key. Text can be the thing's name, or the thing itself. */

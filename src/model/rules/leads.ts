@@ -89,7 +89,7 @@ export function urlLead(
 ): Lead | undefined {
   // A plural names a list, and the thing's own name leads to the thing itself.
   const noun = nounOf(stem.slice(-1));
-  if (noun !== stem.at(-1) || NOT_IN_THE_API.test(noun)) return undefined;
+  if (noun !== stem.at(-1) || stem.some((word) => NOT_IN_THE_API.test(word))) return undefined;
   const { addresses, qualifier } = addressesNamed(
     stem,
     thing,

@@ -6,7 +6,7 @@ import { needsMore, type FederatedOperation } from '../operations.js';
 import { isPage, rowsOf } from '../shapes.js';
 import { spellTemplate, templateOf } from '../templates.js';
 import type { Thing } from '../things.js';
-import { misfit } from './keys.js';
+import { isMarkedAsKey, misfit } from './keys.js';
 import type { Api, Finding, Proposal } from './rule.js';
 
 // Reverse relations: the lists of what belongs to a thing, such as a flight's bookings.
@@ -104,8 +104,14 @@ function plainListsOf(operation: FederatedOperation, book: AddressBook): [string
       rank: 1,
       reason: `it takes ${name}`,
     };
+    // `/owners?email=` compares the rows' text, which is no key of /emails/{id} unless its schema says so.
+    const held = words.at(-1) === 'id' ? undefined : rowsOf(shape)?.properties.get(name);
+    const isKey = ({ keyShape }: Address): boolean =>
+      !held?.scalarTypes.includes('string') || isMarkedAsKey(held, keyShape);
     return location === 'query' && isOfAnother
-      ? fitting(book.find(noun, 'id'), name).map((address) => [address.operation.path, read])
+      ? fitting(book.find(noun, 'id'), name)
+          .filter(isKey)
+          .map((address) => [address.operation.path, read])
       : [];
   });
 }
