@@ -45,8 +45,8 @@ function hints() {
       const isKey = held.isScalar && (KEY_LIKE.test(name) || /\bIDs?\b/.test(held.schema.description ?? ''));
       if (!isReference && !(isKey && !/^s?id$/i.test(name))) continue;
       const own = (relations.found.get(identity) ?? []).filter(
-        ({ into, keys: [{ property = [] }], operation }) =>
-          into === name || (property[0] === name && /\}[^/]*\/?$/.test(operation.path)),
+        ({ into, keys: [{ property = [] }], operation, sources: [{ isOnlyRow }] }) =>
+          into === name || (property[0] === name && (isOnlyRow || /\}[^/]*\/?$/.test(operation.path))),
       );
       found.push([`${label}.${name}`, callsOf(own)[0] ?? entities.get(held.name)?.owners[0].get]);
     }
