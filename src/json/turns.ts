@@ -5,15 +5,38 @@ export const BYTES_PER_TURN = 128 * 1024;
 /** The same for bytes that are only copied, which is several times faster. */
 export const COPIED_BYTES_PER_TURN = 4 * BYTES_PER_TURN;
 
+/** The most time that long work gets in one turn of the event loop, beyond the piece that it has begun. */
+const MAX_SHARE_MS = 20;
+
 let lastTurn: Promise<void> = Promise.resolve();
+let shareEndsAt = 0;
+let turnsTaken = 0;
 
 /**
- * Waits for a turn of the event loop that no other long text shares. Node accepts one connection in each turn,
- * so turns that grew with the number of large requests would keep new clients waiting.
+ * Waits until the next piece of long work may run. All such work together gets as much time in a turn of the event loop
+ * as the other requests have just had. Node accepts one connection in each turn, so turns that grew with the number of
+ * large requests would keep new clients waiting. With only one piece in each turn, a busy process would finish none.
  */
 export function nextTurn(): Promise<void> {
-  lastTurn = lastTurn.then(() => new Promise((resolve) => setImmediate(resolve)));
+  turnsTaken++;
+  lastTurn = lastTurn.then(() => (performance.now() < shareEndsAt ? undefined : letOthersRun()));
   return lastTurn;
+}
+
+function letOthersRun(): Promise<void> {
+  const start = performance.now();
+  return new Promise((resolve) =>
+    setImmediate(() => {
+      const now = performance.now();
+      shareEndsAt = now + Math.min(now - start, MAX_SHARE_MS);
+      resolve();
+    }),
+  );
+}
+
+/** Grows while long work goes on. */
+export function countTurns(): number {
+  return turnsTaken;
 }
 
 /** Like `Buffer.concat`, but it gives a promise for a long result. It takes the pieces out of their array. */

@@ -1,4 +1,5 @@
 import { MemoryBudgetError, type MemoryBudget } from '../json/memory-budget.js';
+import { countTurns } from '../json/turns.js';
 import { Overloaded } from './overloaded.js';
 
 const MB = 2 ** 20;
@@ -48,12 +49,21 @@ interface Holding {
 }
 
 /**
+ * Those that have started go first, and then the most urgent.
+ * By age alone, the route with the longest time-out would always win.
+ */
+function goesBefore(one: Holding, other: Holding): boolean {
+  const rankOf = ({ startBy = 0 }: Holding): number => (startBy === Infinity ? -Infinity : startBy);
+  return rankOf(one) === rankOf(other) ? one.order < other.order : rankOf(one) < rankOf(other);
+}
+
+/**
  * The memory that all requests of a process share. How much may be in use when a request gets more depends on the request:
  *
  * - A small one may fill the budget and a reserve beyond it, so large ones can't starve it.
- * - A large one may fill a third. Past that it waits, the oldest first.
+ * - A large one may fill a third. Past that it waits in line.
  * - Requests that each hold a part could wait for each other for ever. So one of them at a time, the leader, may fill
- *   the budget. What it needs is taken from slow readers and from the youngest waiting requests.
+ *   the budget. What it needs is taken from slow readers and from the end of the line.
  */
 export class MemoryPool {
   /** The most that a large request may bring the use to, and so the most for one. */
@@ -68,11 +78,12 @@ export class MemoryPool {
   #used = 0;
   #opened = 0;
   #waits = 0;
-  /** The oldest first. */
+  /** In the order of `goesBefore`. */
   readonly #queue: Holding[] = [];
   readonly #readers = new Map<Holding, Pace>();
   #leader: Holding | undefined;
   #ledSince = 0;
+  #turnsSeen = 0;
   #wasShortAt = -Infinity;
   #timer: NodeJS.Timeout | undefined;
 
@@ -195,7 +206,7 @@ export class MemoryPool {
       const deadline = (holding.account.deadline ??= now + DEFAULT_WAIT_MS);
       // In a long line, each request would otherwise get its memory just as its time runs out.
       holding.startBy ??= (now + deadline) / 2;
-      this.#queue.splice(this.#queue.findLastIndex(({ order }) => order < holding.order) + 1, 0, holding);
+      this.#queue.splice(this.#queue.findLastIndex((other) => goesBefore(other, holding)) + 1, 0, holding);
     }
     this.#waits++;
     holding.hasWaited = true;
@@ -206,7 +217,7 @@ export class MemoryPool {
       this.shed(this.#queue.findLast(({ isLarge }) => isLarge) ?? (this.#queue.at(-1) as Holding));
   }
 
-  /** Grants what fits now: to small requests, to the leader, and to the others in the order of their age. */
+  /** Grants what fits now: to small requests, to the leader, and to the others in their order. */
   #serve(): void {
     if (this.#queue.length === 0) return;
     for (const small of this.#queue.filter(({ isLarge }) => !isLarge)) this.#grant(small);
@@ -297,6 +308,9 @@ export class MemoryPool {
       else Object.assign(pace, { left: pace.reader.left, checks: 0 });
     }
     for (const late of this.#queue.filter((holding) => this.#isLate(holding, now))) this.#shed(late);
+    // While long bodies are being worked on, more leaders would only share the same processor.
+    if (countTurns() !== this.#turnsSeen) this.#ledSince = now;
+    this.#turnsSeen = countTurns();
     if (this.#leader?.waits.length === 0 && now - this.#ledSince > TURN_MS) this.#leader = undefined;
     this.#serve();
     if (this.#queue.length > 0) return;

@@ -5,6 +5,7 @@ import { mergeValues } from '../../src/engine/run/merge.js';
 import { MAX_NESTING, NestingError, parseJson, stringifyJson } from '../../src/json/text.js';
 import { concatInTurns, COPIED_BYTES_PER_TURN, nextTurn } from '../../src/json/turns.js';
 import { isJsonText, scanJson, scanJsonInTurns } from '../../src/json/validate.js';
+import { stepClock } from '../support/clock.js';
 import { runs } from '../support/seed.js';
 
 const number = fc.stringMatching(/^-?(0|[1-9]\d{0,22})(\.\d{1,20})?([eE][+-]?\d{1,3})?$/);
@@ -95,6 +96,7 @@ describe('JSON', () => {
   });
 
   it('is checked in turns with other work when it is long', async () => {
+    stepClock(0);
     const rows = `[${'{"a":[1,"b"]},'.repeat(200_000)}0]`;
     let hasOtherWorkRun = false;
     setImmediate(() => (hasOtherWorkRun = true));
@@ -103,6 +105,7 @@ describe('JSON', () => {
   });
 
   it('gives each turn of the event loop to one long text', async () => {
+    stepClock(0);
     const order: string[] = [];
     const turns = [
       nextTurn().then(() => setImmediate(() => order.push('next turn'))),
@@ -114,6 +117,7 @@ describe('JSON', () => {
   });
 
   it('joins pieces of any sizes, and lets other work run during a long copy', async () => {
+    stepClock(0);
     const size = fc.oneof(fc.nat(3), fc.nat(2 * COPIED_BYTES_PER_TURN), fc.constant(COPIED_BYTES_PER_TURN));
     await fc.assert(
       fc.asyncProperty(fc.array(size, { maxLength: 5 }), async (sizes) => {

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { afterEach, beforeEach, expect, it, vi } from 'vitest';
 import { budgetSize, MemoryBudgetError } from '../../src/json/memory-budget.js';
+import { nextTurn } from '../../src/json/turns.js';
 import { MemoryPool } from '../../src/overload/memory-pool.js';
 import { Overloaded } from '../../src/overload/overloaded.js';
 import { runs } from '../support/seed.js';
@@ -42,6 +43,18 @@ it('serves small requests while large ones wait, and the large ones by age', asy
   sender.close();
   await vi.advanceTimersByTimeAsync(0);
   expect(served).toEqual(['first', 'second', 'third']);
+});
+
+it('does not let requests with a long time-out keep those with a short one at the end of the line', async () => {
+  const { pool, sender } = fullPool();
+  const served: number[] = [];
+  for (const timeout of [5000, 30_000, 10_000]) {
+    const account = Object.assign(pool.open(), { deadline: performance.now() + timeout });
+    void account.reserve(40 * MB)!.then(() => served.push(timeout) && account.close());
+  }
+  sender.close();
+  await vi.advanceTimersByTimeAsync(0);
+  expect(served).toEqual([5000, 10_000, 30_000]);
 });
 
 it('sheds a request that still waits at its deadline', async () => {
@@ -116,6 +129,14 @@ it('does not let a request that is held up by its service block the others', asy
     .then(granted);
   await vi.advanceTimersByTimeAsync(1200);
   expect(granted).toHaveBeenCalled();
+});
+
+it('lets no further request past the share while long bodies are being worked on', async () => {
+  const pool = new MemoryPool(90 * MB);
+  expect(pool.open().reserve(40 * MB)).toBeUndefined();
+  void pool.open().reserve(40 * MB);
+  for (let check = 0; check < 20; check++) await Promise.all([nextTurn(), vi.advanceTimersByTimeAsync(100)]);
+  expect(pool.waiting).toBe(1);
 });
 
 it('never deadlocks, overspends or leaks, however requests interleave', async () => {

@@ -3,10 +3,12 @@ import { GraphQLString } from 'graphql';
 import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { parseInTurns, stringifyInTurns } from '../../src/json/long.js';
 import { parseJson, stringifyJson } from '../../src/json/text.js';
+import { nextTurn } from '../../src/json/turns.js';
 import { documentOf, get, listOf, object, text } from '../federation/support.js';
 import { integer, serveGraph } from '../graphql/merged/support.js';
 import { startGraph, subgraph } from '../graphql/services.js';
 import { send } from '../support/client.js';
+import { stepClock } from '../support/clock.js';
 import { runs } from '../support/seed.js';
 import { service, startRoute } from '../support/servers.js';
 
@@ -29,6 +31,7 @@ function meterTurns() {
 
 /** Counts the characters that are parsed or written, in texts that hold `word`. */
 function meterJson(word: string) {
+  stepClock(0.05);
   const meter = meterTurns();
   const { parse, stringify } = JSON;
   const count = (json) => (json?.includes(word) && meter.add(json.length), json);
@@ -113,6 +116,22 @@ describe('a long GraphQL answer is made a little in each turn of the event loop'
     expect(errors.map(({ path }) => path)).toEqual([['shelves', 399, 'rows', 0, 'id']]);
     expect([most > 0, most < body.length / 3]).toEqual([true, true]);
   });
+});
+
+it('gives long work as much time in a turn as other requests have had', async () => {
+  const clock = stepClock(0);
+  const pieces = meterTurns();
+  let others = setImmediate(function work() {
+    clock.now += 10;
+    others = setImmediate(work);
+  });
+  onTestFinished(() => clearImmediate(others));
+  for (let piece = 0; piece < 100; piece++) {
+    await nextTurn();
+    clock.now += 3;
+    pieces.add(1);
+  }
+  expect(pieces.most).toBe(4);
 });
 
 it('does not blame a service for the time that the process was stalled', async () => {

@@ -18,7 +18,7 @@ export class PutOffList {
  * would take too long gets a `map` of its own, which gives a `PutOffList`. The type must be a list of objects.
  */
 export function putOffIfLong(value: unknown, pacer: Pacer): void {
-  if (!Array.isArray(value)) return;
+  if (!Array.isArray(value) || value.length === 0) return;
   if (pacer.hasTimeFor(value.length)) {
     for (const item of value) putOffIfLong(item, pacer);
     return;

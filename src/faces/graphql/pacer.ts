@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { nextTurn } from '../../json/turns.js';
 
 /** How long one request works before the others get a turn. */
@@ -45,22 +46,22 @@ export class Pacer {
   }
 
   /** Maps the items one by one, each in its turn. It empties `items`, so that each can be collected when it is done. */
-  async spread(items: unknown[], map: (item: unknown) => unknown): Promise<Promise<unknown>[]> {
-    await this.inTurn(undefined);
+  spread(items: unknown[], map: (item: unknown) => unknown): Promise<Promise<unknown>[]> {
     const resolvers: (((value: unknown) => void) | undefined)[] = [];
-    const mapped = Array.from(items, () => new Promise((resolve) => resolvers.push(resolve)));
     let at = 0;
-    const mapNext = (): boolean => {
-      try {
-        resolvers[at]?.(map(items[at]));
-      } catch (error) {
-        resolvers[at]?.(error);
-      }
-      items[at] = resolvers[at] = undefined;
-      return ++at < resolvers.length;
-    };
-    this.#add(mapNext);
-    return mapped;
+    return new Promise((resolveList) =>
+      this.#add(() => {
+        // The promises take more memory than the items, so they are made only when this list's turn has come.
+        if (at === 0) resolveList(Array.from(items, () => new Promise((resolve) => resolvers.push(resolve))));
+        try {
+          resolvers[at]?.(map(items[at]));
+        } catch (error) {
+          resolvers[at]?.(error);
+        }
+        items[at] = resolvers[at] = undefined;
+        return ++at < resolvers.length;
+      }),
+    );
   }
 
   /** For a DataLoader. Look-ups that come up in different turns still share a call. */
@@ -84,6 +85,8 @@ export class Pacer {
     let taken: Job[] = [];
     for (await nextTurn(); !this.#isOver(); await nextTurn()) {
       if (taken.length === 0) {
+        // What the last job has set off may yet add more.
+        if (this.#jobs.length === 0) await setImmediate();
         taken = (this.#jobs.length > 0 ? this.#jobs : this.#lastJobs.splice(0, 1)).reverse();
         this.#jobs = [];
         if (taken.length === 0) break;
