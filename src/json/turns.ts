@@ -5,6 +5,9 @@ export const BYTES_PER_TURN = 128 * 1024;
 /** The same for bytes that are only copied, which is several times faster. */
 export const COPIED_BYTES_PER_TURN = 4 * BYTES_PER_TURN;
 
+/** A request that is charged less memory than this has too little work to be worth sharing out. */
+export const LARGE_CHARGE_BYTES = 4 * 2 ** 20;
+
 /** The most time that long work gets in one turn of the event loop, beyond the piece that it has begun. */
 const MAX_SHARE_MS = 20;
 

@@ -4,6 +4,7 @@ import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { parseInTurns, stringifyInTurns } from '../../src/json/long.js';
 import { parseJson, stringifyJson } from '../../src/json/text.js';
 import { nextTurn } from '../../src/json/turns.js';
+import { gate } from '../cache/support.js';
 import { documentOf, get, listOf, object, text } from '../federation/support.js';
 import { integer, serveGraph } from '../graphql/merged/support.js';
 import { startGraph, subgraph } from '../graphql/services.js';
@@ -116,6 +117,36 @@ describe('a long GraphQL answer is made a little in each turn of the event loop'
     expect(errors.map(({ path }) => path)).toEqual([['shelves', 399, 'rows', 0, 'id']]);
     expect([most > 0, most < body.length / 3]).toEqual([true, true]);
   });
+});
+
+it('reads the many responses of a large join a few in each turn, though they arrive together', async () => {
+  const rows = JSON.stringify(rowsOf(700));
+  const keys = Array.from({ length: 60 }, (_, key) => key + 1);
+  const together = gate();
+  let asked = 0;
+  const site = await service(async ({ url }) => {
+    if (url === '/index') return { keys };
+    if (++asked === keys.length) together.open();
+    await together.passed;
+    return `{"rows":${rows}}`;
+  });
+  const { url } = await startRoute({
+    aggregate_endpoints: [
+      { identifier: 'index', url: site.url },
+      { identifier: 'things', url: site.url, join_only: true },
+    ],
+    aggregation: {
+      always: true,
+      strategy: 'merge',
+      timeout: '30s',
+      joins: [{ from: 'keys', into: 'things', endpoint: 'things', get: '/{key}' }],
+    },
+  });
+  const json = meterJson('kettle');
+  const answer = await send(`${url}/index`);
+  const { most } = json;
+  expect(answer.json().things.map((thing) => thing.rows.length)).toEqual(keys.map(() => 700));
+  expect(most).toBeLessThan(15 * rows.length);
 });
 
 it('gives long work as much time in a turn as other requests have had', async () => {

@@ -1,4 +1,5 @@
 import { mergeOffers, type MergeRules, type Offer } from './merge.js';
+import { nextTurn } from '../../json/turns.js';
 import {
   keyIn,
   keyText,
@@ -44,6 +45,8 @@ interface Trial {
 /** 40 people who are all friends need only 40 calls, but fill 40 times as many places at each level. */
 const MAX_PLACES = 100_000;
 const TRIAL_ROWS = 3;
+/** Other requests get a turn after this many places. */
+const FILLS_PER_TURN = 500;
 
 /** Walks an answer along a plan's steps and fills it in, one level of calls at a time. */
 export class Joiner {
@@ -82,8 +85,13 @@ export class Joiner {
       const fills = this.#fills;
       this.#fills = [];
       this.#levelsLeft--;
+      if (fills.length > FILLS_PER_TURN) await nextTurn();
       await this.#fetcher.load();
-      for (const fill of fills) fill();
+      let filled = 0;
+      for (const fill of fills) {
+        if (++filled % FILLS_PER_TURN === 0) await nextTurn();
+        fill();
+      }
       for (const { hasAdded, waiting } of this.#trials.values()) {
         for (const ask of waiting.splice(0)) if (hasAdded) ask();
       }

@@ -4,7 +4,7 @@ import type { AggregationSettings } from '../../config/schema/aggregation.js';
 import type { HeaderMap } from '../../http/exchange.js';
 import { parseInTurns } from '../../json/long.js';
 import { MAX_NESTING, NestingError, parseScanned } from '../../json/text.js';
-import { BYTES_PER_TURN } from '../../json/turns.js';
+import { BYTES_PER_TURN, LARGE_CHARGE_BYTES, nextTurn } from '../../json/turns.js';
 import { scanJson, scanJsonInTurns, type JsonFacts } from '../../json/validate.js';
 import type { Json } from '../../json/value.js';
 import type { MemoryAccount } from '../../overload/memory-pool.js';
@@ -86,12 +86,18 @@ function readPart(
   memory: MemoryAccount,
 ): Part | Promise<Part> {
   const scan = (body: Buffer): Part | Promise<Part> =>
-    body.length > BYTES_PER_TURN
-      ? scanJsonInTurns(body).then((facts) => scannedPart(endpoint, answer, body, facts, use, memory))
+    body.length > BYTES_PER_TURN || memory.bytes > LARGE_CHARGE_BYTES
+      ? scanInTurn(body).then((facts) => scannedPart(endpoint, answer, body, facts, use, memory))
       : scannedPart(endpoint, answer, body, scanJson(body), use, memory);
   return isPlainUtf8(answer.body, typeOf(answer.headers))
     ? scan(answer.body)
     : toUtf8(answer, memory).then(scan);
+}
+
+/** The many short bodies of a large join may all arrive at once, so each waits for a turn too. */
+async function scanInTurn(body: Buffer): Promise<JsonFacts> {
+  await nextTurn();
+  return scanJsonInTurns(body);
 }
 
 /** `body` is the answer's, in UTF-8. */

@@ -4,6 +4,7 @@ import { HttpProblem } from '../../http/problem.js';
 import type { HttpResponse, OwnHeaders } from '../../http/response.js';
 import { stringifyInTurns } from '../../json/long.js';
 import { stringifyJson } from '../../json/text.js';
+import { LARGE_CHARGE_BYTES } from '../../json/turns.js';
 import { isJsonText } from '../../json/validate.js';
 import type { Json } from '../../json/value.js';
 import type { FanOut } from './fan-out.js';
@@ -12,9 +13,6 @@ import type { MergeRules } from './merge.js';
 import { isGood, isRequiredAndFailed, statusOf, textOf, type Part } from './part.js';
 import { reportOn } from './report.js';
 import { merge, type JsonBody, type Strategy } from './strategies.js';
-
-/** A request that is charged less than this has a response that is written in a millisecond or two. */
-const MAY_BE_LONG_BYTES = 2 * 2 ** 20;
 
 /** What a read of the merged API gives. Whoever gets one with a `stream` must read or discard it. */
 export interface Result extends HttpResponse {
@@ -62,7 +60,7 @@ export async function resultOf(
     return { status, headers: headersOf(fanOut), serviceHeaders: lone?.headersForChangedBody(), value };
   let json: JsonBody;
   if (value === undefined) json = await strategy.combine(parts, rules, memory);
-  else json = memory.bytes > MAY_BE_LONG_BYTES ? await stringifyInTurns(value) : stringifyJson(value);
+  else json = memory.bytes > LARGE_CHARGE_BYTES ? await stringifyInTurns(value) : stringifyJson(value);
   if (memory.refusal) throw memory.refusal as Error;
   if (!lone || !lonePart || !isGood(lonePart)) return jsonResult(status, headersOf(fanOut), json);
   const headers = headersOf(fanOut);
