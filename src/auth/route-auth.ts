@@ -105,6 +105,7 @@ export class RouteAuth {
 
   /** For a forwarded OPTIONS request that needs no credentials. It throws 403 outside `networks`. */
   admitForwardedAddress(exchange: Exchange, request: ForwardedRequest): void {
+    this.#keepCredentialsBack(exchange);
     const protection = this.#protection;
     if (protection)
       enforceAddress(protection, exchange, forwardedRequirement(exchange, request, protection.policy));

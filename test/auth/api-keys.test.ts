@@ -107,3 +107,18 @@ it.for([
   expect(parse).toThrow(message);
   expect(parse).not.toThrow(KEY);
 });
+
+it('keeps a key out of the answer to forward auth, also for an OPTIONS request that passes through', async () => {
+  const sentOn = async (auth, credentials) => {
+    const { url } = await startGuarded({ api_keys: [CI], ...auth }, { options_passthrough: true });
+    const { status, headers } = await send(`${url}/_gateway/auth`, {
+      headers: { ...credentials, 'x-forwarded-method': 'OPTIONS', 'x-forwarded-uri': '/x' },
+    });
+    expect(status).toBe(200);
+    return headers.authorization;
+  };
+  const password = basic('ada', 'a password');
+  for (const key of [BEARER, basic('anyone', KEY)]) expect(await sentOn({}, key)).toBeUndefined();
+  expect(await sentOn({ authorization: 'remove' }, password)).toBeUndefined();
+  expect(await sentOn({}, password)).toBe(password.authorization);
+});

@@ -168,7 +168,9 @@ export async function answerForwardAuth<Route extends Judge>(
   const ruled: Record<string, string> = {};
   for (const { prefix, auth, settings } of judgesOf(exchange, request, asked, config)) {
     if (passesThrough(settings, request)) {
-      auth.admitForwardedAddress({ ...exchange, prefix }, request);
+      const passing = { ...exchange, prefix };
+      auth.admitForwardedAddress(passing, request);
+      exchange.authorization = passing.authorization;
       // This request needs no credentials, so `request_headers` are sent empty: a fixed value may be a secret.
       for (const name of Object.keys(settings.request_headers ?? {})) ruled[name] ??= '';
       continue;
