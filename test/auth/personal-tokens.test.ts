@@ -105,6 +105,23 @@ describe('a personal token', () => {
     expect((await post({ name: 'x' }, cookie)).status).toBe(200);
   });
 
+  it("ends when a later sign-in finds that its owner's name is an unverified address", async () => {
+    const auth = { personal_tokens: true };
+    const { url, script, signIn, status } = await startScripted(
+      auth,
+      { username_claim: 'email' },
+      {},
+      onDisk(),
+    );
+    script.claims = { email: 'alice@a.test', email_verified: true };
+    const token = bearer(await createToken(url, cookiesOf(await signIn())));
+    expect(await status('/', token)).toBe(200);
+    script.claims = { email: 'alice@a.test', email_verified: false };
+    expect((await signIn()).status).toBe(401);
+    skipAhead(2);
+    expect(await status('/', token)).toBe(401);
+  });
+
   it('outlasts its session, and ends after personal_token_ttl', async () => {
     const { url, cookie, status } = await start();
     const token = bearer(await createToken(url, cookie));

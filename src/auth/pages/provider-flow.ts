@@ -176,7 +176,12 @@ export class ProviderFlow {
       }
       this.#cookies.remove(exchange, this.#cookieFor(state));
       const account = await provider.signIn(flow, exchange.search);
-      return { account, ...(await provider.identify(account)) };
+      try {
+        return { account, ...(await provider.identify(account)) };
+      } catch (error) {
+        if (error instanceof Refusal) await sessions.noteRefused(account);
+        throw error;
+      }
     });
   }
 
