@@ -1,7 +1,7 @@
 import { hasSessions, type AuthSettings } from '../config/schema/auth.js';
 import type { Settings } from '../config/schema/config.js';
 import type { RouteSettings } from '../config/schema/route.js';
-import { tenantsOf } from '../config/who-may-enter.js';
+import { readerBlocksOf, tenantsOf } from '../config/who-may-enter.js';
 import type { Log } from '../observe/log.js';
 import type { Store } from '../store/store.js';
 import type { WebClient } from '../call/web-client.js';
@@ -50,7 +50,7 @@ export async function assemble(
   const route = routeSettings.name;
   const sharers = sharersOf(route, written, settings.routes);
   const auth = hasSessions(written) ? withSharedTokens(written, sharers) : written;
-  const policy = new AccessPolicy(auth);
+  const policy = new AccessPolicy(auth, readerBlocksOf(routeSettings));
   const origins = new Origins(routeSettings, settings.server.public_url, log);
   const tokens = new JwtVerifier(auth.jwt_checks, web, tenantsOf(auth));
   const nameToken = createTokenNamer(auth.providers);

@@ -1,10 +1,18 @@
 import type { AllowBlock, AuthSettings, ProviderSettings } from './schema/auth.js';
+import type { RouteSettings } from './schema/route.js';
 
 // Questions about a route's `allow` blocks and providers, which both the checks and the running gateway ask.
 
 /** Those of the route, its rules and its providers. */
 export function allowBlocksOf(auth: AuthSettings): AllowBlock[] {
   return [auth, ...auth.rules, ...auth.providers].flatMap(({ allow = [] }) => allow);
+}
+
+/** The blocks that say who may see the route's private fields. */
+export function readerBlocksOf({ aggregation }: RouteSettings): AllowBlock[] {
+  return Object.values(aggregation.private_fields ?? {}).flatMap((it) =>
+    it === 'nobody' ? [] : (it.allow ?? []),
+  );
 }
 
 /** The Entra tenants that the route's or a provider's `allow` lists. */

@@ -15,7 +15,7 @@ import {
 } from '../federation/support.js';
 import { send } from '../support/client.js';
 import { freePort, service, startRoute } from '../support/servers.js';
-import { createIssuer } from '../support/tokens.js';
+import { basic, createIssuer } from '../support/tokens.js';
 
 const issuer = createIssuer('https://staff.test');
 const ADA = { id: '1', name: 'Ada', email: 'ada@private.test', passportNumber: 'P-PRIVATE' };
@@ -80,6 +80,19 @@ describe('private fields', () => {
     const seen = await ask('/bookings/b?include=passenger', await support());
     expect(seen.json().passenger).toEqual({ ...PUBLIC_ADA, email: ADA.email });
     expect(logText()).not.toMatch(/P-PRIVATE|ada@private/);
+  });
+
+  it('are not shown to a token that has the name of a listed reader', async () => {
+    const auth = {
+      basic_auth: [{ username: 'ada', password: 'a long password' }],
+      jwt_checks: [{ ...issuer.check, username_claim: 'sub' }],
+    };
+    const fields = { 'Passenger.email': { allow: { usernames: ['ada', 'bob'] } } };
+    const { ask } = await publish(airline(), { private_fields: fields }, { auth });
+    const emailFor = async (headers) => (await ask('/passengers/1', { headers })).json().email;
+    expect(await emailFor(basic('ada', 'a long password'))).toBe(ADA.email);
+    expect(await emailFor(await issuer.bearer({ sub: 'bob' }))).toBe(ADA.email);
+    expect(await emailFor(await issuer.bearer({ sub: 'ada' }))).toBeUndefined();
   });
 
   it("are removed from what a write's response is joined with", async () => {

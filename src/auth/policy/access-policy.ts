@@ -1,4 +1,4 @@
-import type { AuthSettings } from '../../config/schema/auth.js';
+import type { AllowBlock, AuthSettings } from '../../config/schema/auth.js';
 import type { Caller, Exchange } from '../../http/exchange.js';
 import { OWN_PATH } from '../../http/own-routes.js';
 import { matchAnyReading, matchStrictly, type PathTest } from '../../routing/globs.js';
@@ -55,9 +55,10 @@ export class AccessPolicy {
   readonly #isOpenOwnPage: PathTest;
   readonly #rules: readonly Rule[];
 
-  constructor(auth: AuthSettings) {
+  /** `readers` are the `allow` blocks of the route's private fields. */
+  constructor(auth: AuthSettings, readers: readonly AllowBlock[] = []) {
     const { includes, excludes, rules, networks } = auth;
-    const exclusions = exclusionTest(auth);
+    const exclusions = exclusionTest(auth, readers);
     this.base = [conditionOf(auth, 'route', exclusions)];
     this.recognition =
       (exclusions ?? networks) ? [conditionOf({ scopes: [], networks }, 'route', exclusions)] : [];

@@ -1,5 +1,5 @@
 import { readHtpasswd } from '../../config/htpasswd.js';
-import type { AuthSettings } from '../../config/schema/auth.js';
+import type { AllowBlock, AuthSettings } from '../../config/schema/auth.js';
 import { allowBlocksOf } from '../../config/who-may-enter.js';
 import { allowTest } from './allow.js';
 import { allOf, remembered, type IdentityTest } from './conditions.js';
@@ -10,15 +10,15 @@ import { foldAscii } from './matching.js';
  * Refuses callers who count as signed out everywhere on the route, even on open paths. Undefined if the
  * config has none.
  */
-export function exclusionTest(auth: AuthSettings): IdentityTest | undefined {
-  const tests = [auth.deny && denyTest(auth.deny), takenNameTest(auth), ownAllowTest(auth)];
+export function exclusionTest(auth: AuthSettings, readers: readonly AllowBlock[]): IdentityTest | undefined {
+  const tests = [auth.deny && denyTest(auth.deny), takenNameTest(auth, readers), ownAllowTest(auth)];
   return tests.some(Boolean) ? remembered(allOf(tests)) : undefined;
 }
 
-/** A listed user may share a name with a provider's user, but not on a route that admits by name. */
-function takenNameTest(auth: AuthSettings): IdentityTest | undefined {
+/** A listed user may share a name with a provider's user, but not on a route that goes by names. */
+function takenNameTest(auth: AuthSettings, readers: readonly AllowBlock[]): IdentityTest | undefined {
   const { api_keys: keys, basic_auth: users, htpasswd_file: file } = auth;
-  const listed = allowBlocksOf(auth).some(({ usernames }) => usernames)
+  const listed = [...allowBlocksOf(auth), ...readers].some(({ usernames }) => usernames)
     ? [...users, ...(file ? readHtpasswd(file) : [])]
     : [];
   const taken = new Set([...keys.map(({ name }) => name), ...listed.map((it) => it.username)].map(foldAscii));

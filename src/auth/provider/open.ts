@@ -4,6 +4,7 @@ import { callerClaimsOf } from '../../config/placeholders.js';
 import type { AllowBlock, AuthSettings, ProviderSettings } from '../../config/schema/auth.js';
 import { credentialsIn } from '../../config/schema/credentials.js';
 import type { RouteSettings } from '../../config/schema/route.js';
+import { readerBlocksOf } from '../../config/who-may-enter.js';
 import type { Log } from '../../observe/log.js';
 import type { JwtVerifier } from '../jwt/verifier.js';
 import { perConfig } from '../per-config.js';
@@ -63,10 +64,14 @@ function needsOf(sharers: readonly RouteSettings[], clientId: string): Needs {
   };
 }
 
-function blocksOf({ auth, aggregation }: RouteSettings): AllowBlock[] {
+function blocksOf(route: RouteSettings): AllowBlock[] {
+  const { auth } = route;
   if (!auth) return [];
-  const readers = Object.values(aggregation.private_fields ?? {}).filter((it) => it !== 'nobody');
-  return [...[auth, ...auth.rules, ...readers].flatMap(({ allow = [] }) => allow), ...(auth.deny ?? [])];
+  return [
+    ...[auth, ...auth.rules].flatMap(({ allow = [] }) => allow),
+    ...readerBlocksOf(route),
+    ...(auth.deny ?? []),
+  ];
 }
 
 function usesAccessToken({ auth, aggregate_endpoints: endpoints }: RouteSettings): boolean {
