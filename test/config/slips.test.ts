@@ -171,6 +171,13 @@ describe('a slip is named, with the right form', () => {
       /User.name.allow: has "\w+" in usernames, which shows the field to nobody; write a name .* such as ada$/,
       ['Ada', 'bob', '[ada, adda]'].map((it) => readers(`{ allow: { usernames: ${it} } }`)),
     ],
+    [
+      /auth\S*\.allow: has "\w+" in usernames, which lets nobody in; write a name .* such as ada$/,
+      ['Ada', 'bob', '[ada, adda]'].flatMap((it) => [
+        listed(`allow: { usernames: ${it} }`),
+        listed(`rules: { includes: /admin/**, allow: { usernames: ${it} } }`),
+      ]),
+    ],
     [/to nobody, .*; write allow: \{ usernames/, [readers('{ allow: { emails: ada@example.com } }')]],
     [/User.name.allow\S*provider: must be a name/, [readers('{ allow: { provider: corp } }')]],
     [/name a file in login_page_template_path/, [listed('login_page_template: login.html')]],
@@ -303,6 +310,8 @@ describe('what only looks like a slip gets no warning', () => {
       ['/users*', '/users*/**'],
     ].map(hide),
     readers('{ scopes: admin }'),
+    listed('htpasswd_file: users\nallow: { usernames: [ada, eve] }'),
+    check({ username_claim: 'sub' }, USER, 'rules: { includes: /admin/**, allow: { usernames: bob } }'),
     readers(
       '{ allow: { usernames: [ada, ci, eve] } }',
       listed(`htpasswd_file: users\napi_keys: { name: ci, key: "sha256:${'a'.repeat(64)}" }`),

@@ -24,7 +24,7 @@ export function* warnOfIdleKeys(route: RouteSettings, path: KeyPath): Problems {
   yield* warnOfCancelledIncludes(auth, [...path, 'auth']);
   if (listsEveryCaller(auth)) {
     yield* warnOfUnheldScopes(route, auth, path);
-    yield* warnOfUnlistedReaders(route, auth, path);
+    yield* warnOfUnlistedNames(route, auth, path);
   }
   yield* warnOfBlankTemplate(auth, [...path, 'auth']);
   if (auth.htpasswd_file && readHtpasswd(auth.htpasswd_file).length === 0)
@@ -99,30 +99,45 @@ function listsEveryCaller({ providers, jwt_checks: checks, authenticators }: Aut
   return providers.length + checks.length + authenticators.length === 0;
 }
 
-/** Listed users and keys have no claims, so only their exact names pass a private field's `allow`. */
-function* warnOfUnlistedReaders({ aggregation }: RouteSettings, auth: AuthSettings, path: KeyPath): Problems {
-  for (const [entry, readers] of Object.entries(aggregation.private_fields ?? {})) {
-    if (readers === 'nobody' || !readers.allow) continue;
-    const at = [...path, 'aggregation', 'private_fields', entry, 'allow'];
-    const users = [...auth.basic_auth, ...(auth.htpasswd_file ? readHtpasswd(auth.htpasswd_file) : [])];
-    const listed = [...users.map(({ username }) => username), ...auth.api_keys.map(({ name }) => name)];
-    const names = new Set(readers.allow.flatMap(({ usernames = [] }) => usernames));
-    if (names.size === 0) {
+/** Listed users and keys have no claims, so only their exact names fit a block of `allow`. */
+function* warnOfUnlistedNames({ aggregation }: RouteSettings, auth: AuthSettings, path: KeyPath): Problems {
+  const fields = Object.entries(aggregation.private_fields ?? {}).map(([entry, readers]) => ({
+    at: ['aggregation', 'private_fields', entry],
+    allow: readers === 'nobody' ? undefined : readers.allow,
+    isField: true,
+  }));
+  const places = [
+    { at: ['auth'], allow: auth.allow, isField: false },
+    ...auth.rules.map(({ allow }, index) => ({ at: ['auth', 'rules', index], allow, isField: false })),
+    ...fields,
+  ];
+  let listed: string[] | undefined;
+  for (const { at, allow, isField } of places) {
+    if (!allow) continue;
+    const key = [...path, ...at, 'allow'];
+    const effect = isField ? 'shows the field to nobody' : 'lets nobody in';
+    const names = new Set(allow.flatMap(({ usernames = [] }) => usernames));
+    if (isField && names.size === 0) {
       yield {
-        path: at,
-        message:
-          'shows the field to nobody, since listed users and keys have no claims; write allow: { usernames: [NAME] }',
+        path: key,
+        message: `${effect}, since listed users and keys have no claims; write allow: { usernames: [NAME] }`,
       };
     }
     for (const name of names) {
+      listed ??= listedNamesOf(auth);
       if (listed.includes(name)) continue;
       const example = listed.length > 0 ? `, such as ${closest(name, listed)}` : '';
       yield {
-        path: at,
-        message: `has "${name}" in usernames, which shows the field to nobody; write a name from basic_auth, htpasswd_file or api_keys${example}`,
+        path: key,
+        message: `has "${name}" in usernames, which ${effect}; write a name from basic_auth, htpasswd_file or api_keys${example}`,
       };
     }
   }
+}
+
+function listedNamesOf({ basic_auth: inline, htpasswd_file: file, api_keys: keys }: AuthSettings): string[] {
+  const users = [...inline, ...(file ? readHtpasswd(file) : [])];
+  return [...users.map(({ username }) => username), ...keys.map(({ name }) => name)];
 }
 
 /** Where the config lists every caller, a scope that none of them has is most likely mistyped. */
