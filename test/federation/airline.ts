@@ -1,12 +1,17 @@
-import { answering, documentOf, get, json, listOf, object, ref, text, type Mock } from './support.js';
+import {
+  answering,
+  documentOf,
+  get,
+  integer,
+  json,
+  listOf,
+  object,
+  query,
+  ref,
+  text,
+  type Mock,
+} from './support.js';
 
-export const integer = { type: 'integer' };
-export const query = (name: string, schema: object = text, rest = {}) => ({
-  name,
-  in: 'query',
-  schema,
-  ...rest,
-});
 export const pageOf = (row) => object({ total: integer, data: listOf(row) }, { required: ['total', 'data'] });
 const whole = (properties) => object(properties, { required: Object.keys(properties) });
 

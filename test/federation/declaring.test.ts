@@ -3,9 +3,19 @@ import { assembleDocument } from '../../src/openapi/load.js';
 import { acceptorOf, problemsIn } from '../openapi/support/validate.js';
 import { folderWith, run } from '../support/command.js';
 import { service, startRoute } from '../support/servers.js';
-import { documentOf, federate, get, listOf, object, ref, serveMock, text, type Mock } from './support.js';
+import {
+  documentOf,
+  federate,
+  get,
+  integer,
+  listOf,
+  object,
+  ref,
+  serveMock,
+  text,
+  type Mock,
+} from './support.js';
 
-const integer = { type: 'integer' };
 const thing = (more = {}, rest = {}) => object({ id: integer, name: text, ...more }, rest);
 const lastOf = ({ pathname }: URL) => ({ id: Number(pathname.split('/').at(-1)), name: pathname });
 const query = (name: string, schema: object = integer, rest = {}) => ({

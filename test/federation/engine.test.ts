@@ -7,8 +7,8 @@ import type { Caller } from '../../src/http/exchange.js';
 import { Scope } from '../../src/scope/scope.js';
 import { assemble } from '../../src/server/assemble.js';
 import { service } from '../support/servers.js';
-import { airline, BOOKING_PARAMETERS, query } from './airline.js';
-import { serveMock } from './support.js';
+import { airline, BOOKING_PARAMETERS } from './airline.js';
+import { query, serveMock } from './support.js';
 
 const SECRET = 'a secret for tests, long enough to pass';
 

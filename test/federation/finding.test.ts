@@ -5,9 +5,8 @@ import { buildSchema } from '../../src/model/schema.js';
 import { joinUrlFor, keysIn } from '../../src/model/templates.js';
 import { mergeDocuments } from '../../src/openapi/merge.js';
 import { runs } from '../support/seed.js';
-import { documentOf, get, listOf, object, ref, text } from './support.js';
+import { documentOf, get, integer, listOf, object, ref, text } from './support.js';
 
-const integer = { type: 'integer' };
 const thing = (more = {}) => object({ id: integer, name: text, ...more });
 const query = (name: string, schema: object = text, rest = {}) => ({
   parameters: [{ name, in: 'query', schema, ...rest }],

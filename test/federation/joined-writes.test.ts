@@ -4,8 +4,8 @@ import { describe, expect, it } from 'vitest';
 import { acceptorOf } from '../openapi/support/validate.js';
 import { send } from '../support/client.js';
 import { service, startRoute } from '../support/servers.js';
-import { airline, integer } from './airline.js';
-import { federate, json, object, serveMock } from './support.js';
+import { airline } from './airline.js';
+import { federate, integer, json, object, serveMock } from './support.js';
 
 const BOOKING = { id: 17, flightId: 1, passengerId: 2, status: 'open' };
 const HEADERS = {

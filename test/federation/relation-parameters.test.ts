@@ -3,8 +3,8 @@ import { describe, expect, it } from 'vitest';
 import { acceptorOf, problemsIn } from '../openapi/support/validate.js';
 import { runClient } from '../support/generated-client.js';
 import { runs } from '../support/seed.js';
-import { airline, BOOKING_PARAMETERS, integer, query } from './airline.js';
-import { federate, json, listOf, object, text } from './support.js';
+import { airline, BOOKING_PARAMETERS } from './airline.js';
+import { federate, integer, json, listOf, object, query, text } from './support.js';
 
 const LATEST = 'include=bookings.passenger&bookings.$sort[id]=-1&bookings.$limit=5';
 const decoded = (calls: string[]) => calls.map(decodeURIComponent);

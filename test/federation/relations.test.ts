@@ -10,6 +10,7 @@ import {
   documentOf,
   federate,
   get,
+  integer,
   json,
   listOf,
   object,
@@ -19,7 +20,6 @@ import {
   type Mock,
 } from './support.js';
 
-const integer = { type: 'integer' };
 const thing = (more = {}) => object({ id: integer, name: text, ...more });
 
 /** The relations of an order with these properties, among services with these paths. */

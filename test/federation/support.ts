@@ -2,6 +2,13 @@ import { send } from '../support/client.js';
 import { service, startRoute } from '../support/servers.js';
 
 export const text = { type: 'string' };
+export const integer = { type: 'integer' };
+export const query = (name: string, schema: object = text, rest = {}) => ({
+  name,
+  in: 'query',
+  schema,
+  ...rest,
+});
 export const ref = (name: string) => ({ $ref: `#/components/schemas/${name}` });
 export const listOf = (items) => ({ type: 'array', items });
 export const object = (properties, rest = {}) => ({ type: 'object', properties, ...rest });

@@ -2,7 +2,7 @@ import { Client, StreamableHTTPClientTransport } from '@modelcontextprotocol/cli
 import { Client as OldClient } from '@modelcontextprotocol/sdk/client/index.js';
 import { StreamableHTTPClientTransport as OldTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 import { onTestFinished } from 'vitest';
-import { documentOf, get, json, listOf, object, ref, text, type Mock } from '../federation/support.js';
+import { documentOf, get, json, listOf, object, query, ref, text, type Mock } from '../federation/support.js';
 import { send } from '../support/client.js';
 
 const NAME = { name: 'test', version: '1' };
@@ -46,8 +46,6 @@ export function post(url: string, message: unknown, headers = {}) {
     body: typeof message === 'string' ? message : JSON.stringify(message),
   });
 }
-
-const query = (name: string, schema: object) => ({ name, in: 'query', schema });
 
 /** Users, and orders that name them. */
 export function store() {

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
-import { airline, BOOKING_PARAMETERS, BOOKINGS, query } from '../federation/airline.js';
-import { serveMock } from '../federation/support.js';
+import { airline, BOOKING_PARAMETERS, BOOKINGS } from '../federation/airline.js';
+import { query, serveMock } from '../federation/support.js';
 import { send } from '../support/client.js';
 import { startRoute } from '../support/servers.js';
 import { withContract } from './support.js';

@@ -1,11 +1,20 @@
 import { printType } from 'graphql';
 import { auditServer } from 'graphql-http';
 import { describe, expect, it } from 'vitest';
-import { documentOf, get, listOf, object, ref, text } from '../../federation/support.js';
+import {
+  documentOf,
+  get,
+  integer,
+  listOf,
+  object,
+  query as inQuery,
+  ref,
+  text,
+} from '../../federation/support.js';
 import { service, startGateway, startRoute } from '../../support/servers.js';
 import { send } from '../../support/client.js';
 import { createIssuer } from '../../support/tokens.js';
-import { inQuery, integer, serveGraph, store, taking } from './support.js';
+import { serveGraph, store, taking } from './support.js';
 
 const placesOf = ({ errors }) =>
   errors.map(({ path, extensions }) => `${path.join('.')} ${extensions.status}`);

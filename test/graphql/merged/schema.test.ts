@@ -12,8 +12,10 @@ import {
   answering,
   documentOf,
   get,
+  integer,
   listOf,
   object,
+  query as inQuery,
   ref,
   serveMock,
   text,
@@ -21,7 +23,7 @@ import {
 import { withContract } from '../../publish/support.js';
 import { folderWith, run } from '../../support/command.js';
 import { describeWith, locate } from '../../support/needs.js';
-import { inQuery, integer, serveGraph, store, taking } from './support.js';
+import { serveGraph, store, taking } from './support.js';
 
 const routeFor = (openapi: string, url = 'http://127.0.0.1:1') => ({
   name: 'site',

@@ -4,21 +4,16 @@ import {
   documentOf,
   federate,
   get,
+  integer,
   json,
   listOf,
   object,
+  query as inQuery,
   ref,
   text,
   type Mock,
 } from '../../federation/support.js';
 
-export const integer = { type: 'integer' };
-export const inQuery = (name: string, schema: object = text, rest = {}) => ({
-  name,
-  in: 'query',
-  schema,
-  ...rest,
-});
 export const taking = (body, schema) => answering(schema, { requestBody: { required: true, ...json(body) } });
 
 /** A gateway whose merged API has the GraphQL face. */
