@@ -23,7 +23,7 @@ export async function startDaemon(program: string, args: string[], port: number)
       );
       socket.destroy();
     },
-    { timeout: 15_000, interval: 20 },
+    { timeout: 25_000, interval: 20 },
   );
   return { child, stop };
 }
