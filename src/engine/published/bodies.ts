@@ -18,9 +18,9 @@ export interface BodyLimits {
   readonly timeout: number;
 }
 
-/** These describe bytes that the client does not get, and a hash of them would let it test a guess. */
-const ABOUT_THE_BYTES =
-  /^(?:etag|(?:content-|repr-)?digest|content-(?:md5|length|encoding|range)|accept-ranges)$/;
+/** A hash of bytes that the client does not get would let it test a guess. */
+const HASH = /^(?:etag|(?:content-|repr-)?digest|content-md5)$/;
+const ABOUT_THE_BYTES = /^(?:content-(?:length|encoding|range)|accept-ranges)$/;
 const NOBODY = { identifier: '', isRequired: false };
 
 export function unfilterable(): HttpProblem {
@@ -64,10 +64,17 @@ export function bytesFor(value: Json): Buffer {
   return Buffer.from(stringifyJson(value));
 }
 
+export function withoutHashes(headers: HeaderMap): HeaderMap {
+  const kept: HeaderMap = {};
+  for (const name of Object.keys(headers)) if (!HASH.test(name)) kept[name] = headers[name];
+  return kept;
+}
+
 /** A service's headers, for a body that the gateway has written anew. */
 export function headersFor(body: Buffer | undefined, headers: HeaderMap): HeaderMap {
   const kept: HeaderMap = {};
-  for (const name of Object.keys(headers)) if (!ABOUT_THE_BYTES.test(name)) kept[name] = headers[name];
+  for (const name of Object.keys(headers))
+    if (!HASH.test(name) && !ABOUT_THE_BYTES.test(name)) kept[name] = headers[name];
   if (!body) return kept;
   kept['content-length'] = String(body.length);
   if (typeof kept['content-type'] === 'string')

@@ -20,6 +20,7 @@ import {
   mayBeJson,
   unfilterable,
   valueOf,
+  withoutHashes,
   type BodyLimits,
 } from './bodies.js';
 import type { Exposure, Hidden, Privacy } from './privacy.js';
@@ -27,6 +28,8 @@ import type { Exposure, Hidden, Privacy } from './privacy.js';
 const NO_BODY = Buffer.alloc(0);
 const READABLE_BODY: HeaderMap = { 'accept-encoding': undefined };
 const WHOLE_BODY: HeaderMap = { ...READABLE_BODY, range: undefined, 'if-range': undefined };
+/** A read's status would tell whether a guess at the ETag is right. A write keeps its conditions, which protect it. */
+const WITHOUT_GUESSES: HeaderMap = { ...WHOLE_BODY, 'if-match': undefined, 'if-none-match': undefined };
 
 /** Takes one caller's hidden fields out of each response of a service, before anything else reads it. */
 export class PrivateScreen implements Screen {
@@ -88,9 +91,12 @@ export class PrivateScreen implements Screen {
     send: (headers?: HeaderMap) => Promise<Forwarded>,
   ): Promise<Forwarded> {
     const exposure = this.#exposureAt(identifier, method, path) ?? this.#privacy.unknown;
-    const needsWhole = this.#holdsHidden(exposure.held) || exposure.root.properties.size > 0;
-    const response = await send(needsWhole ? WHOLE_BODY : READABLE_BODY);
-    if (this.#hidden.size === 0) return response;
+    const isHolder = this.#holdsHidden(exposure.held);
+    const usual = isHolder || exposure.root.properties.size > 0 ? WHOLE_BODY : READABLE_BODY;
+    const sent = await send(isHolder && method === 'GET' ? WITHOUT_GUESSES : usual);
+    if (this.#hidden.size === 0) return sent;
+    // A 204, a 304 or an error has the record's ETag too, though it has no record to filter.
+    const response = isHolder ? { ...sent, serviceHeaders: withoutHashes(sent.serviceHeaders) } : sent;
     return this.#filtered(response, method, exposure).catch((error: unknown) => {
       this.hasRefused ||= error instanceof HttpProblem && error.status === 502;
       throw error;
