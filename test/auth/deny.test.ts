@@ -122,7 +122,8 @@ describe('networks', () => {
       BEHIND_PROXY,
     );
     const rows: [object, number][] = [
-      [{}, 200],
+      [{}, 403],
+      [from('127.0.0.1'), 200],
       [from('10.1.2.3'), 200],
       [from('[fd00::1]:4000, 127.0.0.1'), 200],
       [from('::ffff:10.1.2.3'), 200],

@@ -8,9 +8,9 @@ const FORWARDING = /^(?:forwarded|via|x-real-ip|x-forwarded-.*)$/;
 /** Whether the address may be that of a proxy, behind which anyone could stand. */
 function mayBeProxy({ client, headers }: Caller): boolean {
   const chain = headers['x-forwarded-for'];
-  if (!client.viaTrustedProxy || chain === undefined)
-    return Object.keys(headers).some((name) => FORWARDING.test(name));
-  return addressOfHop(String(chain).split(',')[0] ?? '') !== client.ip;
+  if (!client.viaTrustedProxy) return Object.keys(headers).some((name) => FORWARDING.test(name));
+  // A bare `proxy_pass` or a TCP balancer adds no header at all, so a proxy's silence proves nothing.
+  return chain === undefined || addressOfHop(String(chain).split(',')[0] ?? '') !== client.ip;
 }
 
 export function networkTest(networks: readonly Network[], place: string): AddressTest {
