@@ -1,7 +1,7 @@
 import { METHODS } from 'node:http';
 import { methodOverrides } from './auth/policy/access-policy.js';
-import { ALLOWED, DENIED, type Decision } from './auth/policy/decision.js';
-import type { Exchange } from './http/exchange.js';
+import { ALLOWED, DENIED, type Decision, type EventualDecision } from './auth/policy/decision.js';
+import type { Exchange, Identity } from './http/exchange.js';
 import type { Route } from './route.js';
 import type { RouteTable } from './routing/table.js';
 
@@ -20,17 +20,30 @@ export function admitOverrides(
   const whole = exchange.isBare ? exchange.prefix : exchange.prefix + exchange.path;
 
   async function admitEach(): Promise<Decision> {
+    const identities = new Map<string, Identity>();
     for (const method of METHODS.filter((known) => named.includes(known))) {
       const route = table.pick(exchange.host, method, whole);
       if (!route || route === own) continue;
       const { prefix, auth, rateLimit, guard } = route;
       // A copy, since whom that route identifies is not the business of this route's services.
-      const judged = { ...exchange, method, prefix, path: whole.slice(prefix.length) || '/' };
-      const decision = await (rateLimit ? rateLimit(judged, () => auth.admit(judged)) : auth.admit(judged));
+      const judged = { ...asSeenFor(method, exchange), prefix, path: whole.slice(prefix.length) || '/' };
+      const admit = (): EventualDecision => auth.admit(judged);
+      const decision = await (rateLimit && !exchange.earlier ? rateLimit(judged, admit) : admit());
       if (!decision.isAllowed) return DENIED;
       if (guard.upstreamCheck) await auth.admitToEndpoint(judged, guard.upstreamCheck);
+      if (judged.identity) identities.set(method, judged.identity);
     }
+    exchange.overrideIdentities = identities;
     return ALLOWED;
   }
   return admitEach();
+}
+
+/** A request that is judged again rests on the session that the method's own route found, which may be another. */
+function asSeenFor(method: string, exchange: Exchange): Exchange {
+  const { earlier, identity, overrideIdentities } = exchange;
+  const found = earlier && overrideIdentities?.get(method);
+  return found
+    ? { ...exchange, method, identity: identity && found, earlier: { identity: found } }
+    : { ...exchange, method };
 }

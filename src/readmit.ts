@@ -4,6 +4,7 @@ import { locate } from './gateway.js';
 import type { Exchange, Identity } from './http/exchange.js';
 import { OWN_PATH } from './http/own-routes.js';
 import { asProblem } from './http/problem.js';
+import { admitOverrides } from './overrides.js';
 import { Scope } from './scope/scope.js';
 
 /** `unsure`: the credentials can't be checked just now, as while a provider is down. */
@@ -43,6 +44,7 @@ async function isAdmitted(
     client,
     prefix,
     path: path.slice(prefix.length) || '/',
+    isBare: path === prefix,
     authorization: ctx.req.headers.authorization,
     identity: known,
     earlier: { identity },
@@ -51,7 +53,10 @@ async function isAdmitted(
     if (!(await auth.admitToFace(exchange)).isAllowed) return false;
   } else if (exchange.path.startsWith(OWN_PATH)) {
     if (identity && !(await auth.admitToOwnPage(exchange)).isAllowed) return false;
-  } else if (!(await auth.admit(exchange)).isAllowed) return false;
+  } else {
+    if ((await admitOverrides(exchange, route, config.table))?.isAllowed === false) return false;
+    if (!(await auth.admit(exchange)).isAllowed) return false;
+  }
   if (identity && !exchange.identity) await auth.recognise(exchange);
   return (await guard.judgeAgain(new Scope(exchange, route), earlierScope)) === undefined;
 }

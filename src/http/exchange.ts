@@ -69,6 +69,8 @@ export interface Caller {
   /** Applies the route's `request_headers` to the headers of a call. */
   readonly applyHeaderRules?: (headers: HeaderMap, user: User | undefined) => void;
   identity?: Identity;
+  /** Whom the routes of the methods that it names in overrides took the caller for, by method. */
+  overrideIdentities?: ReadonlyMap<string, Identity>;
   /** Set when a request under way is judged again after a reload. Credentials that have expired since then still count. */
   readonly earlier?: { readonly identity: Identity | undefined };
   /** Under forward auth, the request that the other proxy asks about, as fields of the log. */

@@ -78,8 +78,11 @@ export class OpenRequests {
   }
 
   #wasEnded({ exchange, startedAt }: OpenRequest): boolean {
-    if (!exchange?.identity) return false;
-    const { session, user } = exchange.identity;
+    const identities = [exchange?.identity, ...(exchange?.overrideIdentities?.values() ?? [])];
+    return identities.some((identity) => identity && this.#hasEndingFor(identity, startedAt));
+  }
+
+  #hasEndingFor({ session, user }: Identity, startedAt: number): boolean {
     if (session && this.#endings.has(session.id)) return true;
     // A caller with a key, a password or a JWT has no session, but ending their name still ends what they have open.
     const since = session?.startedAt ?? Date.now() - (performance.now() - startedAt);

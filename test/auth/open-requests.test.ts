@@ -119,6 +119,42 @@ describe('a WebSocket and an event stream', () => {
   });
 });
 
+describe('an open request that names another method', () => {
+  it("ends at a reload or a logout on that method's route, and stays for those whom it still admits", async () => {
+    const upstream = (await startLiveSite()).url;
+    const configOf = (names: string[], further = []) => ({
+      logging: { level: 'error' },
+      server: { listen: '127.0.0.1:0', session_key: SESSION_KEY, shutdown_timeout: '100ms' },
+      routes: [
+        ...further,
+        {
+          name: 'writes',
+          methods: ['POST', 'DELETE'],
+          upstream,
+          auth: { basic_auth: names.map((name) => user(name)) },
+        },
+        { name: 'reads', upstream },
+      ],
+    });
+    const { url, gateway } = await startGateway(configOf(['stays', 'removed', 'leaves']));
+    const as = (method: string, headers = {}) => connect(url, { 'x-method-override': method, ...headers });
+    const leaving = await logIn(url, fieldsOf('leaves'));
+    const connections = {
+      stays: await as('DELETE', await logIn(url, fieldsOf('stays'))),
+      removed: await as('DELETE', await logIn(url, fieldsOf('removed'))),
+      leaves: await as('DELETE', leaving),
+      newlyGuarded: await as('PUT'),
+      stillOpen: await as('PATCH'),
+    };
+    await postForm(`${url}/_gateway/logout`, {}, leaving);
+    const puts = { name: 'puts', methods: ['PUT'], upstream, auth: { basic_auth: [ALICE] } };
+    await gateway.reload(configOf(['stays', 'leaves'], [puts]));
+    await expect
+      .poll(() => countsOf(connections), IN_TIME)
+      .toEqual({ stays: 2, removed: 0, leaves: 0, newlyGuarded: 0, stillOpen: 2 });
+  });
+});
+
 describeWith(['redis'], 'open connections with Redis', () => {
   it('cost it no call each, and end for a logout that another replica made', async () => {
     const redis = await startRedis();
