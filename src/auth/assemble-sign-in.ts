@@ -138,7 +138,6 @@ export async function assembleSignIn(
   const backchannel = new BackchannelLogout({
     route,
     senders: providers.flatMap(({ logoutSender }) => logoutSender ?? []),
-    lifetimeMs: longestSession,
     store,
     directory,
     web,

@@ -33,8 +33,6 @@ export interface LogoutSender {
 export interface BackchannelLogoutParts {
   route: string;
   senders: readonly LogoutSender[];
-  /** The longest `session_ttl` of any route. */
-  lifetimeMs: number;
   store: Store;
   directory: Directory;
   web: WebClient;
@@ -80,14 +78,14 @@ export class BackchannelLogout {
   }
 
   async #obey(exchange: Exchange, token: string): Promise<void> {
-    const { route, store, directory, lifetimeMs, log } = this.#parts;
+    const { route, store, directory, log } = this.#parts;
     const { stamp, claims } = await this.#verify(token);
     demandLogout(claims);
     // A token that comes again must not end the sessions that have started since.
     const seen = `logout-token:${stampOf(stamp, token.slice(0, token.lastIndexOf('.')))}`;
     if ((await store.get(seen)) !== undefined) return;
     const groups = groupsEndedBy(stamp, claims);
-    for (const group of groups) await store.endGroup(group, lifetimeMs);
+    for (const group of groups) await directory.endGroup(group);
     await store.set(seen, '1', REMEMBERED_MS);
     const user = await directory.nameOf(groups);
     audit(log, 'session_ended', exchange, { route, user, reason: 'back-channel logout' });

@@ -3,7 +3,10 @@ import { foldAscii } from '../policy/matching.js';
 import { Seal } from './seal.js';
 import { groupOfUser } from './user-group.js';
 
-/** The longest `session_ttl` and `personal_token_ttl`. */
+/**
+ * The longest `session_ttl` and `personal_token_ttl` that a config may have. A group stays ended for this long,
+ * because its sessions may have begun under a longer setting than today's, and a reload may bring that one back.
+ */
 const MAX_LIFETIME_MS = 400 * 86_400_000;
 const AT_ONCE = 200;
 
@@ -63,13 +66,17 @@ export class Directory {
     };
   }
 
+  endGroup(name: string): Promise<void> {
+    return this.#store.endGroup(name, MAX_LIFETIME_MS);
+  }
+
   /** Ends all that a user holds, and gives what was listed of it. Like `deny`, it ignores the case of ASCII letters. */
   async endUser(username: string): Promise<Listing[]> {
     const { listings } = await this.list();
     const matching = listings.filter(({ user }) => foldAscii(user) === foldAscii(username));
     // A group also reaches sessions that are not listed by name, and those that have started since the list was read.
     for (const name of new Set([username, ...matching.map(({ user }) => user)]))
-      await this.#store.endGroup(groupOfUser(name), MAX_LIFETIME_MS);
+      await this.endGroup(groupOfUser(name));
     const owners = new Set(matching.map(({ owner }) => owner));
     const held = listings.filter(({ owner }) => owners.has(owner));
     // Each is also ended by its id, which works even if a replica's clock is ahead or Redis evicts the group's key.
