@@ -128,7 +128,8 @@ export class PersonalTokens {
   async revoke(exchange: Exchange, holder: Holder, id: string): Promise<void> {
     const { route, store, log } = this.#parts;
     const slot = (await this.#slotsOf(holder)).find((it) => it.id === id);
-    const record = slot && (await this.#read(id));
+    // A token that only a shorter `personal_token_ttl` has expired is revoked too, or raising that would revive it.
+    const record = slot && (await this.#stored(id));
     if (!slot || !record) return;
     await this.#end(record);
     await store.delete(slot.key, id);
@@ -178,12 +179,17 @@ export class PersonalTokens {
     return { identity: withoutAccessToken(identity), until };
   }
 
-  async #read(id: string): Promise<PersonalToken | undefined> {
-    const { store, lifetimeMs } = this.#parts;
+  async #stored(id: string): Promise<PersonalToken | undefined> {
+    const { store } = this.#parts;
     const record = this.#seal.open((await store.get(`token:${id}`)) ?? '') as PersonalToken | undefined;
-    if (record?.id !== id) return undefined;
+    return record?.id === id ? record : undefined;
+  }
+
+  async #read(id: string): Promise<PersonalToken | undefined> {
+    const record = await this.#stored(id);
+    if (!record) return undefined;
     // A shorter `personal_token_ttl` holds for tokens that were made before it, too.
-    const endsAt = Math.min(record.endsAt, record.createdAt + lifetimeMs);
+    const endsAt = Math.min(record.endsAt, record.createdAt + this.#parts.lifetimeMs);
     return endsAt > Date.now() ? { ...record, endsAt } : undefined;
   }
 
