@@ -1,4 +1,4 @@
-// A private field can also get out without its value in a body: by a hash of the record, or by its name in a schema.
+// A private field can also get out without its value in a body: by a hash of the record, a filter, or a schema.
 import { expect, it } from 'vitest';
 import { documentOf, get, listOf, object, ref, serveMock, text } from '../federation/support.js';
 import { post, toolCall } from '../mcp/support.js';
@@ -49,6 +49,17 @@ it.for([false, true])("a record's hash is neither given nor confirmed, with cach
   expect(await ask('/users/1', {}, 'PATCH')).toEqual([204, undefined]);
   expect(await ask('/users/1', { 'if-match': '"other"' }, 'PATCH')).toEqual([412, undefined]);
   expect(await ask('/firms/f', { 'if-none-match': '"hash"' })).toEqual([304, '"hash"']);
+});
+
+it('a filter on the field is refused after a semicolon too', async () => {
+  const people = await serveMock({ document, answers: () => [ADA] });
+  const { url } = await startRoute({
+    aggregation: { always: true, strategy: 'merge', private_fields },
+    aggregate_endpoints: endpointsAt(people.url),
+  });
+  expect((await send(`${url}/users?firm_id=f;pin=1234`)).status).toBe(400);
+  for (const query of ['firm_id=f;id=1', 'firm_id=f%3Bpin'])
+    expect((await send(`${url}/users?${query}`)).status).toBe(200);
 });
 
 it.for([[[]], [['/**']]])(

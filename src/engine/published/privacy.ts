@@ -123,7 +123,9 @@ export class Privacy {
 
   #isNamed(field: PrivateField, search: string, operation: FederatedOperation | undefined): boolean {
     const { property, noun, namesakes } = field;
-    const inQuery = [...new URLSearchParams(search)].filter((it) => mentions(it.join(' '), property));
+    // Some servers also split a query at semicolons.
+    const readings = search.includes(';') ? `${search}&${search.replaceAll(';', '&')}` : search;
+    const inQuery = [...new URLSearchParams(readings)].filter((it) => mentions(it.join(' '), property));
     const inPath = (operation?.path.match(/(?<=\{)[^{}]*(?=\})/g) ?? []).filter((it) =>
       mentions(it, property),
     );
