@@ -111,6 +111,8 @@ export interface Exchange extends Caller, ClientRequest {
   readonly upgradeHead?: Buffer;
   /** A preflight that passed without credentials. Its response must lose its body, which may be a private page. */
   dropsBody?: boolean;
+  /** Its client read too slowly while other requests needed the memory, and lost the rest of the response. */
+  wasCutOff?: boolean;
 }
 
 /** False for a caller that the application names itself, who has no credentials to check. */

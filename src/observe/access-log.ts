@@ -1,6 +1,8 @@
 import type { Log } from './log.js';
 import { pathOf, type Observer } from './observer.js';
 
+const CUT_OFF = 'the client read too slowly while memory was short';
+
 /** One line for each request. */
 export function accessLog(log: Log): Observer {
   return {
@@ -18,6 +20,7 @@ export function accessLog(log: Log): Observer {
         ip,
         user,
         id,
+        cut_off: exchange?.wasCutOff ? CUT_OFF : undefined,
       };
       log.info(exchange?.judged ? { ...line, ...exchange.judged } : line, 'request');
     },

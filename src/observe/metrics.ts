@@ -55,6 +55,7 @@ export class Metrics implements Observer {
   readonly #requestSeconds = this.#histogram('request', 'Time until the headers were sent.', ['route']);
   readonly #incomplete = this.#counter('incomplete_answers', 'Aggregates with a failed call.', ['route']);
   readonly #shed = this.#counter('shed_requests', 'Requests refused for overload.', ['route', 'reason']);
+  readonly #cutOff = this.#counter('cut_off_clients', 'Slow clients cut off to free memory.', ['route']);
   readonly #calls = this.#counter('calls', 'Calls to services.', ['route', 'endpoint', 'status']);
   readonly #callSeconds = this.#histogram('call', 'Time until a service answered.', ['route', 'endpoint']);
   readonly #retries = this.#counter('retries', 'Calls that were tried again.', ['route', 'endpoint']);
@@ -115,6 +116,7 @@ export class Metrics implements Observer {
     for (const { route, endpoint } of state().services) {
       this.#retries.inc({ route, endpoint }, 0);
       this.#incomplete.inc({ route }, 0);
+      this.#cutOff.inc({ route }, 0);
       for (const reason of ['memory', 'capacity']) this.#shed.inc({ route, reason }, 0);
     }
   }
@@ -127,6 +129,7 @@ export class Metrics implements Observer {
       this.#requests.inc({ route, status });
       this.#requestSeconds.observe({ route }, (answeredAt - startedAt) / 1000);
       if (problem instanceof Overloaded) this.#shed.inc({ route, reason: problem.reason });
+      if (exchange?.wasCutOff) this.#cutOff.inc({ route });
       if (exchange?.ctx.res.getHeader('x-aggregator-complete') === 'false') this.#incomplete.inc({ route });
     };
   }

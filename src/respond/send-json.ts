@@ -62,10 +62,14 @@ function sendInPieces(response: ServerResponse, pieces: Iterator<Buffer, undefin
 /** A long body in pieces, which show the memory budget how fast the client reads. */
 export function* piecesOf(
   body: Buffer,
-  { ctx }: Exchange,
+  exchange: Exchange,
   memory: MemoryAccount,
 ): Generator<Buffer, undefined> {
-  const reader = { left: body.length, cutOff: () => void ctx.res.destroy() };
+  const cutOff = (): void => {
+    exchange.wasCutOff = true;
+    exchange.ctx.res.destroy();
+  };
+  const reader = { left: body.length, cutOff };
   memory.sendTo(reader);
   for (let at = 0; at < body.length; at += PIECE_BYTES) {
     reader.left = body.length - at;

@@ -160,6 +160,31 @@ it('charges a stalled reader for the answer alone, and cuts it off only when oth
   await expect(buffer(response)).rejects.toThrow('aborted');
 });
 
+it('says in the log and in a metric that a slow client was cut off', async () => {
+  shareMemoryAmong(1);
+  const site = await service(({ url }) => (url === '/large' ? text(24 * MB) : LARGE));
+  const admin = `127.0.0.1:${await freePort()}`;
+  const { url, logs } = await startRoute(
+    { aggregate_endpoints: [{ identifier: 'a', url: site.url }], aggregation: { always: true } },
+    { admin_listen: admin },
+  );
+  await send(`${url}/whole`);
+  (await open(`${url}/large`)).on('error', () => {});
+
+  const needy = processMemory().open();
+  onTestFinished(() => needy.close());
+  needy.deadline = performance.now() + 60_000;
+  await needy.reserve(processMemory().size);
+  const reasons = () => logs().flatMap((line) => (line.msg === 'request' ? [[line.path, line.cut_off]] : []));
+  await expect.poll(reasons).toEqual([
+    ['/whole', undefined],
+    ['/large', 'the client read too slowly while memory was short'],
+  ]);
+  expect((await send(`http://${admin}/metrics`)).text).toContain(
+    'meldgate_cut_off_clients_total{route="site"} 1',
+  );
+});
+
 it('answers a 95 KB join at once while 13 slow clients hold 11 MB each of a 256 MB heap', async () => {
   vi.stubEnv('NODE_OPTIONS', '--max-old-space-size=256');
   shareMemoryAmong(1);
