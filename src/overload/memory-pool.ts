@@ -155,7 +155,9 @@ export class MemoryPool {
   }
 
   watch(holding: Holding, reader: Reader): void {
-    if (holding.bytes > 0) this.#readers.set(holding, { reader, left: reader.left, checks: 0 });
+    if (holding.bytes === 0) return;
+    this.#readers.set(holding, { reader, left: reader.left, checks: 0 });
+    this.#keepChecking();
   }
 
   shed(holding: Holding): Error {
@@ -211,7 +213,7 @@ export class MemoryPool {
     this.#waits++;
     holding.hasWaited = true;
     this.#wasShortAt = now;
-    this.#timer ??= setInterval(() => this.#checkTimes(), CHECK_EVERY_MS).unref();
+    this.#keepChecking();
     this.#serve();
     while (this.#waits > this.#maxWaits)
       this.shed(this.#queue.findLast(({ isLarge }) => isLarge) ?? (this.#queue.at(-1) as Holding));
@@ -261,6 +263,16 @@ export class MemoryPool {
       .map(([holding]) => holding);
   }
 
+  /**
+   * While requests are being refused, slow readers keep only a third of the budget. Their bytes lie outside the heap,
+   * which the garbage of parsed answers fills at the same time.
+   */
+  #trimSlowReaders(): void {
+    let kept = 0;
+    for (const holding of this.#slowReaders().reverse())
+      if ((kept += holding.bytes) > this.size / 3) this.#shed(holding);
+  }
+
   /** Cuts slow readers off, and then sheds waiting requests that came after `after`, but none unless that is enough. */
   #free(lack: number, spared: Holding, after: number): boolean {
     const waiting = this.#queue.filter((it) => it !== spared && it.order > after && it.bytes > 0).reverse();
@@ -301,19 +313,25 @@ export class MemoryPool {
     return (account.deadline ?? now) <= now || (isLarge && holding !== this.#leader && startBy <= now);
   }
 
+  #keepChecking(): void {
+    this.#timer ??= setInterval(() => this.#checkTimes(), CHECK_EVERY_MS).unref();
+  }
+
   #checkTimes(): void {
     const now = performance.now();
     for (const pace of this.#readers.values()) {
       if (pace.left - pace.reader.left < MB) pace.checks++;
       else Object.assign(pace, { left: pace.reader.left, checks: 0 });
     }
-    for (const late of this.#queue.filter((holding) => this.#isLate(holding, now))) this.#shed(late);
+    const late = this.#queue.filter((holding) => this.#isLate(holding, now));
+    for (const holding of late) this.#shed(holding);
+    if (late.length > 0) this.#trimSlowReaders();
     // While long bodies are being worked on, more leaders would only share the same processor.
     if (countTurns() !== this.#turnsSeen) this.#ledSince = now;
     this.#turnsSeen = countTurns();
     if (this.#leader?.waits.length === 0 && now - this.#ledSince > TURN_MS) this.#leader = undefined;
     this.#serve();
-    if (this.#queue.length > 0) return;
+    if (this.#queue.length > 0 || this.#readers.size > 0) return;
     clearInterval(this.#timer);
     this.#timer = undefined;
   }
