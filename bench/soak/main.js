@@ -69,7 +69,7 @@ const options = program
   .description('Puts the built gateway through faults under load. Exits with 1 on any miss.')
   .option('--only <faults>', `comma-separated, from: ${NAMES.join(', ')}`, someOf(NAMES), NAMES)
   .option('--seconds <count>', 'steady load around reload, hang, redis, drain and kill', positiveInteger, 8)
-  .option('--memory-seconds <count>', 'each of the two loads in memory', positiveInteger, 60)
+  .option('--memory-seconds <count>', 'each of the two loads in memory', positiveInteger, 180)
   .option('--aborts <count>', 'requests to cut off', positiveInteger, 10_000)
   .parse()
   .opts();

@@ -41,8 +41,11 @@ const BAD_HABITS = [
   (turn) => ({ stall: () => pause(3), signal: AbortSignal.timeout(300 * (1 + (turn % 10))) }),
 ];
 
-/** 100 clients ask a small heap for large and small answers by turns: first alone, and then beside 60 bad clients. */
-export async function mixedClients(rig, { memorySeconds: seconds = 60 } = {}) {
+/**
+ * 100 clients ask a small heap for large and small answers by turns: first alone, and then beside 60 bad clients.
+ * A large GraphQL answer takes seconds, so a load of one minute has too few of them for a steady ratio.
+ */
+export async function mixedClients(rig, { memorySeconds: seconds }) {
   const services = await Promise.all([
     startRowService(rig, 'rows'),
     startRowService(rig, 'small', SMALL_ROW_COUNT),
