@@ -7,7 +7,7 @@ import {
   notPublished,
   type ReadRequest,
 } from '../engine/plan/request.js';
-import type { Exchange } from '../http/exchange.js';
+import type { Exchange, HeaderMap } from '../http/exchange.js';
 import { wantsHtml } from '../http/pages.js';
 import { queryValue, withoutParameters } from '../http/query.js';
 import { matchAsWritten } from '../routing/globs.js';
@@ -30,25 +30,40 @@ export function createRestFace(route: RouteSettings, engine: Engine, plain: Face
   const { federation } = engine;
   const [isIncluded, isExcluded] = [matchAsWritten(route.includes), matchAsWritten(route.excludes)];
 
-  function isForEngine(exchange: Exchange): boolean {
-    const { method, path } = exchange;
-    if (exchange.upgradeHead) return false;
-    if (federation?.planner.isComposite(method, path)) return true;
-    if (!isIncluded(path) || isExcluded(path)) return false;
-    const mayFanOut = route.allowed_methods.includes(methodFor(method, route));
-    // This is set at once, because it also holds for the upstream's response and for errors.
-    if (mayFanOut || federation) exchange.ctx.append('Vary', CONTROL_HEADERS);
-    const mode = readControl(exchange, 'mode').toLowerCase();
-    if (mode === 'aggregate' || (route.aggregation.always && (mode === '' || route.upstream === undefined)))
-      return true;
-    if (!mayFanOut) declineMethod(route);
-    return false;
+  /** With `varies`, the controls could have changed the response, even if that is an error or the upstream's. */
+  function read(exchange: Exchange, scope: Scope, varies: boolean): ReturnType<Face> {
+    return engine.read(requestOf(exchange), scope).then(
+      (result) => {
+        if (varies) varyByControls(exchange, result?.serviceHeaders);
+        return result ?? plain(exchange, scope);
+      },
+      (error: unknown) => {
+        if (varies) varyByControls(exchange);
+        throw error;
+      },
+    );
   }
 
-  return (exchange, scope) =>
-    isForEngine(exchange)
-      ? engine.read(requestOf(exchange), scope).then((result) => result ?? plain(exchange, scope))
-      : plain(exchange, scope);
+  return (exchange, scope) => {
+    const { method, path } = exchange;
+    if (exchange.upgradeHead) return plain(exchange, scope);
+    if (federation?.planner.isComposite(method, path)) return read(exchange, scope, false);
+    if (!isIncluded(path) || isExcluded(path)) return plain(exchange, scope);
+    const mayFanOut = route.allowed_methods.includes(methodFor(method, route));
+    const varies = mayFanOut || federation !== undefined;
+    const mode = readControl(exchange, 'mode').toLowerCase();
+    if (mode === 'aggregate' || (route.aggregation.always && (mode === '' || route.upstream === undefined)))
+      return read(exchange, scope, varies);
+    if (varies) varyByControls(exchange);
+    if (!mayFanOut) declineMethod(route);
+    return plain(exchange, scope);
+  };
+}
+
+/** Adds to a service's headers where there are some, since Node writes those faster if none was set before. */
+function varyByControls({ ctx }: Exchange, headers?: HeaderMap): void {
+  if (!headers) return ctx.append('Vary', CONTROL_HEADERS);
+  headers.vary = headers.vary ? [headers.vary, CONTROL_HEADERS].flat().join(', ') : CONTROL_HEADERS;
 }
 
 /** A published route has no plain requests. */
