@@ -243,6 +243,7 @@ export const CASES = [
     name: 'cached-join',
     title: 'Meldgate, the same join with the products cached',
     ...JOIN,
+    path: '/reviews?include=product',
     config: federatedShop({ isCached: true }),
     check: checkProductsCached,
   },

@@ -20,8 +20,7 @@ const MAIN_GROUPS = [
   ['caddy', 'fastify', 'haproxy', 'floor', 'bearer', 'federated'],
   ['varnish', 'nginx-hit', 'own-hit', 'hit', 'floor'],
   ['stock-keyed', 'keyed'],
-  ['join', 'hand-join', 'cached-join'],
-  ['include', 'graphql'],
+  ['graphql', 'include', 'hand-join', 'cached-join'],
   ['keyed-1mb', 'keyed-10mb', 'merge-1mb', 'merge-10mb', 'beside-merge'],
 ];
 
