@@ -34,7 +34,9 @@ export function createRestFace(route: RouteSettings, engine: Engine, plain: Face
   function read(exchange: Exchange, scope: Scope, varies: boolean): ReturnType<Face> {
     return engine.read(requestOf(exchange), scope).then(
       (result) => {
-        if (varies) varyByControls(exchange, result?.serviceHeaders);
+        // The status page reads a failure from the response, which keeps its headers only if one was set on it.
+        const isComplete = result?.headers?.['X-Aggregator-Failed'] === undefined;
+        if (varies) varyByControls(exchange, isComplete ? result?.serviceHeaders : undefined);
         return result ?? plain(exchange, scope);
       },
       (error: unknown) => {

@@ -1,6 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { configForServices } from '../../src/cli/services.js';
 import { never } from '../aggregate/support.js';
+import { documentOf, federate, get, object } from '../federation/support.js';
 import { startGraph, yoga } from '../graphql/services.js';
 import { startBrowser } from '../support/browser.js';
 import { send } from '../support/client.js';
@@ -86,6 +87,13 @@ describe('the recent requests', () => {
     ]);
     expect((await live(`${url}/a`, 'bob:pw')).requests).toMatchObject([{ url: '/bobs' }]);
     expect((await send(`${url}/a/_gateway/status?live`)).status).toBe(401);
+  });
+
+  it('name the service that failed a read which it alone declares', async () => {
+    const stock = { document: documentOf({ '/items': get(object({})) }) };
+    const { url } = await federate({ stock }, { auth: { basic_auth } });
+    await send(`${url}/items`, { auth: 'ada:pw' });
+    expect((await live(url, 'ada:pw')).requests).toMatchObject([{ status: 404, failed: 'stock=404' }]);
   });
 
   it('are not kept without a login, and are bounded with one', async () => {
