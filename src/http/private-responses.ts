@@ -12,6 +12,7 @@ export const PROXY_CONTROLS = [
 ];
 const SHARING = /^(?:public|private|s-maxage)\b/i;
 const DIRECTIVE = /(?:[^\s,"]|"[^"]*")+/g;
+const FOR_BROWSER: Readonly<OutgoingHttpHeaders> = { 'cache-control': 'private', vary: 'Cookie' };
 
 /** Who may keep a response: the browser, for the same cookies, or nobody. */
 type Keeper = 'browser' | 'nobody';
@@ -49,19 +50,46 @@ function restrict(response: Watched, keeper: Keeper): void {
   if (isWatched) return;
   const writeHead = response.writeHead.bind(response);
   response.writeHead = (status: number, reason?: string | GivenHeaders, headers?: GivenHeaders) => {
-    setHeaders(response, typeof reason === 'object' ? reason : headers);
-    correctHeaders(response);
-    return writeHead(status, typeof reason === 'string' ? reason : undefined);
+    const [text, given] = typeof reason === 'object' ? [undefined, reason] : [reason, headers];
+    // Node writes headers much faster if it gets them all at once.
+    if (isAllThereIs(given, response)) {
+      const corrections = correctionsFor(response, given['cache-control'], given.vary);
+      return writeHead(status, text, Object.assign({}, given, corrections));
+    }
+    setHeaders(response, given);
+    for (const name of PROXY_CONTROLS) if (response.hasHeader(name)) response.removeHeader(name);
+    setHeaders(
+      response,
+      correctionsFor(response, response.getHeader('cache-control'), response.getHeader('vary')),
+    );
+    return writeHead(status, text);
   };
 }
 
-function correctHeaders(response: Watched): void {
-  for (const name of PROXY_CONTROLS) if (response.hasHeader(name)) response.removeHeader(name);
-  const directives: string[] = String(response.getHeader('cache-control') ?? '').match(DIRECTIVE) ?? [];
-  if (directives.includes('no-store') && !directives.includes('public')) return;
-  if (response[KEEPER] === 'nobody') return void response.setHeader('cache-control', 'no-store');
-  response.setHeader('cache-control', withoutSharing(directives.join(', ')));
-  const vary = String(response.getHeader('vary') ?? '');
-  if (!/(?:^|,)\s*(?:cookie|\*)\s*(?:,|$)/i.test(vary))
-    response.setHeader('vary', vary ? `${vary}, Cookie` : 'Cookie');
+/** Whether these are the response's only headers, all in lower case, and none of them has to be removed. */
+function isAllThereIs(
+  given: GivenHeaders | undefined,
+  response: ServerResponse,
+): given is OutgoingHttpHeaders {
+  if (!given || Array.isArray(given) || response.getHeaderNames().length > 0) return false;
+  return Object.keys(given).every(
+    (name) => given[name] !== undefined && name === name.toLowerCase() && !PROXY_CONTROLS.includes(name),
+  );
+}
+
+function correctionsFor(
+  response: Watched,
+  cacheControl: OutgoingHttpHeader = '',
+  vary: OutgoingHttpHeader = '',
+): OutgoingHttpHeaders {
+  if (cacheControl === '' && vary === '' && response[KEEPER] === 'browser') return FOR_BROWSER;
+  const directives: string[] = String(cacheControl).match(DIRECTIVE) ?? [];
+  if (directives.includes('no-store') && !directives.includes('public')) return {};
+  if (response[KEEPER] === 'nobody') return { 'cache-control': 'no-store' };
+  const names = String(vary);
+  const variesByCookie = /(?:^|,)\s*(?:cookie|\*)\s*(?:,|$)/i.test(names);
+  return {
+    'cache-control': withoutSharing(directives.join(', ')),
+    vary: variesByCookie ? names : names ? `${names}, Cookie` : 'Cookie',
+  };
 }
