@@ -263,16 +263,6 @@ export class MemoryPool {
       .map(([holding]) => holding);
   }
 
-  /**
-   * While requests are being refused, slow readers keep only a third of the budget. Their bytes lie outside the heap,
-   * which the garbage of parsed answers fills at the same time.
-   */
-  #trimSlowReaders(): void {
-    let kept = 0;
-    for (const holding of this.#slowReaders().reverse())
-      if ((kept += holding.bytes) > this.size / 3) this.#shed(holding);
-  }
-
   /** Cuts slow readers off, and then sheds waiting requests that came after `after`, but none unless that is enough. */
   #free(lack: number, spared: Holding, after: number): boolean {
     const waiting = this.#queue.filter((it) => it !== spared && it.order > after && it.bytes > 0).reverse();
@@ -323,9 +313,7 @@ export class MemoryPool {
       if (pace.left - pace.reader.left < MB) pace.checks++;
       else Object.assign(pace, { left: pace.reader.left, checks: 0 });
     }
-    const late = this.#queue.filter((holding) => this.#isLate(holding, now));
-    for (const holding of late) this.#shed(holding);
-    if (late.length > 0) this.#trimSlowReaders();
+    for (const late of this.#queue.filter((holding) => this.#isLate(holding, now))) this.#shed(late);
     // While long bodies are being worked on, more leaders would only share the same processor.
     if (countTurns() !== this.#turnsSeen) this.#ledSince = now;
     this.#turnsSeen = countTurns();

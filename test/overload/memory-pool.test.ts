@@ -101,15 +101,20 @@ it('keeps the start of a long body out of the reserve', () => {
   expect(pool.open().reserve(MB)).toBeUndefined();
 });
 
-it('cuts off no more slow readers than it must, and first those that have most left', async () => {
-  const pool = new MemoryPool(90 * MB);
-  const [fast, ...slow] = [20, 5, 19, 10].map((left) => {
+/** Clients that each have an answer of 20 MB, with this many megabytes left to read. */
+function readersOf(pool: MemoryPool, lefts: number[]) {
+  return lefts.map((left) => {
     const [account, reader] = [pool.open(), { left: left * MB, cutOff: vi.fn() }];
     account.take(20 * MB);
     account.keepOnly(20 * MB);
     account.sendTo(reader);
     return reader;
   });
+}
+
+it('cuts off no more slow readers than it must, and first those that have most left', async () => {
+  const pool = new MemoryPool(90 * MB);
+  const [fast, ...slow] = readersOf(pool, [20, 5, 19, 10]);
   const granted = pool.open().reserve(60 * MB);
   for (let check = 0; check < 12; check++) {
     for (const reader of [fast, ...slow]) reader.left -= reader === fast ? MB / 4 : MB / 40;
@@ -119,38 +124,14 @@ it('cuts off no more slow readers than it must, and first those that have most l
   expect([granted instanceof Promise, pool.used, pool.waiting]).toEqual([true, 40 * MB, 1]);
 });
 
-/** Clients that each have an answer of 20 MB, and have stopped with this many megabytes left. */
-function stalledReaders(pool: MemoryPool, lefts: number[]) {
-  const readers = lefts.map((left) => {
-    const [account, reader] = [pool.open(), { left: left * MB, cutOff: vi.fn() }];
-    account.take(20 * MB);
-    account.keepOnly(20 * MB);
-    account.sendTo(reader);
-    return reader;
-  });
-  return () => readers.map(({ cutOff }) => cutOff.mock.calls.length);
-}
-
 it('cuts off a slow reader for work that cannot wait, though no request has waited before', async () => {
   const pool = new MemoryPool(90 * MB);
-  const cuts = stalledReaders(pool, [5, 19, 10, 7]);
+  const readers = readersOf(pool, [5, 19, 10, 7]);
   await vi.advanceTimersByTimeAsync(1200);
   pool.open().take(25 * MB);
   await vi.advanceTimersByTimeAsync(0);
-  expect([cuts(), pool.used]).toEqual([[0, 1, 0, 0], 85 * MB]);
-});
-
-it('leaves slow readers a third of the budget once a request is refused', async () => {
-  const pool = new MemoryPool(90 * MB);
-  const cuts = stalledReaders(pool, [5, 19, 10]);
-  // Its memory will come back by itself, so the next request has no reason to cut anyone off.
-  pool.open().take(25 * MB);
-  const waits = Promise.allSettled([pool.open().reserve(20 * MB), pool.open().reserve(20 * MB)]);
-  await vi.advanceTimersByTimeAsync(4000);
-  expect(cuts()).toEqual([0, 0, 0]);
-  await vi.advanceTimersByTimeAsync(1200);
-  expect(cuts()).toEqual([0, 1, 1]);
-  expect((await waits).map(({ status }) => status)).toEqual(['fulfilled', 'rejected']);
+  expect(readers.map(({ cutOff }) => cutOff.mock.calls.length)).toEqual([0, 1, 0, 0]);
+  expect(pool.used).toBe(85 * MB);
 });
 
 it('does not let a request that is held up by its service block the others', async () => {
