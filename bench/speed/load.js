@@ -24,7 +24,7 @@ export function wrkLoad({ rig, cores }, { name, url, headers, tokens, body }) {
   return async (seconds, connections) => {
     const flags = ['-t1', `-c${connections}`, `-d${seconds}s`, '--timeout', '10s', '-s', script];
     const scriptArguments = tokenFile ? ['--', tokenFile, tokensTaken] : [];
-    const wrk = rig.start('wrk', ['wrk', ...flags, ...headerFlags, url, ...scriptArguments], {
+    const wrk = rig.start(`${name}-wrk`, ['wrk', ...flags, ...headerFlags, url, ...scriptArguments], {
       core: cores.load,
     });
     if ((await wrk.exited) !== 0) throw new Error(`wrk failed on ${name}:\n${wrk.output()}`);

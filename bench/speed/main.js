@@ -41,7 +41,7 @@ const options = program
   )
   .option(
     '--against <checkout>',
-    'compare bearer, keyed, federated and join with the build in another checkout',
+    "run bearer, cookie, keyed, federated and join together with another checkout's build, on half a core each",
   )
   .option('--profile', "list the gateway's costliest functions for each case, in place of the tables")
   .parse()
